@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.sparse import csgraph
 from scipy.spatial import distance
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
 
 TRIPS = 180_000
 BAND_EDGES = [0, 5, 10, 15, 20, 25, 30, 40, 50, np.inf]

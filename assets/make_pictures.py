@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from lcglm_core import estimate, load_study
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
+from lcglm_core.core.results import Result
 from lcglm_core.figures.geometry import plan_of
 from lcglm_core.figures.style import BLUE, ORANGE
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.results import Result
 
 ASSETS = Path(__file__).resolve().parent
 SIZE = np.array([300, 160])

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from lcglm_core.data import Floats, NetworkData, Routes
-from lcglm_core.network.routing import generate_routes
+from lcglm_core.core.data import Floats
+from lcglm_core.core.network_data import NetworkData, Routes
+from lcglm_core.network.supply.routing import generate_routes
 
 Place = tuple[float, float]
 

@@ -17,7 +17,7 @@ from benchmarks.baselines import me2, spiess
 from benchmarks.measure import print_table
 from benchmarks.trials import FLAWS, TNTP, Network, Trial
 from lcglm_core import estimate
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
 from lcglm_core.network.result import NetworkResult
 
 SITES = 10

@@ -22,7 +22,7 @@ from benchmarks import trials
 from benchmarks.measure import Timing, isolated, machine, memory, print_table, seconds, timed
 from benchmarks.trials import Trial
 from lcglm_core import estimate
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
 from lcglm_core.network.result import NetworkResult
 
 ODME_ITERATIONS = 20

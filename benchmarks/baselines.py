@@ -8,7 +8,7 @@ so that neither loses for a mere error of level.
 import numpy as np
 from scipy import sparse
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
 
 ITERATIONS = 100
 

@@ -22,9 +22,9 @@ from playwright.sync_api import Browser
 from benchmarks.browser import Server, Visitor, chromium, serve
 from benchmarks.matrix_speed import region
 from benchmarks.measure import SHARED, machine, memory, print_table, seconds
+from lcglm_core.core.study import Study
 from lcglm_core.fitting import estimate
 from lcglm_core.io.study_file import make_study, save_study
-from lcglm_core.study import Study
 
 Row = tuple[object, ...]
 STOPS = (0.2, 0.45, 0.3, 0.55, 0.25, 0.5, 0.35)

@@ -18,11 +18,12 @@ from scipy.spatial import distance
 from benchmarks import trials
 from benchmarks.measure import SHARED, print_table
 from lcglm_core import Study, estimate, make_study
-from lcglm_core.data import Floats, MatrixData
-from lcglm_core.io.tntp import read_tntp
+from lcglm_core.core.data import Floats
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.results import Ranges
+from lcglm_core.core.settings import MatrixModel
+from lcglm_core.io.formats.tntp import read_tntp
 from lcglm_core.matrix.support import Bools
-from lcglm_core.results import Ranges
-from lcglm_core.settings import MatrixModel
 
 LARGE = 5
 SECTORS = 8

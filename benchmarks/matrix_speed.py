@@ -19,12 +19,13 @@ from scipy.spatial import distance
 
 from benchmarks.measure import isolated, machine, memory, print_table, seconds, timed
 from lcglm_core.cli import main as lcglm
-from lcglm_core.data import Floats, MatrixData
+from lcglm_core.core.data import Floats
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.settings import MatrixModel
+from lcglm_core.core.study import Study
 from lcglm_core.fitting import estimate
 from lcglm_core.matrix.balance import balance
 from lcglm_core.matrix.fit import MatrixResult
-from lcglm_core.settings import MatrixModel
-from lcglm_core.study import Study
 
 EDGES = np.array([0, 4, 7, 10, 14, 18, 23, 29, 36, 45, 60, 1000.0])
 COST, GRAVITY = 0.06, 0.6

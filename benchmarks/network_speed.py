@@ -11,9 +11,9 @@ import pandas as pd
 from benchmarks import trials
 from benchmarks.measure import SHARED, isolated, machine, memory, print_table, seconds, timed
 from lcglm_core import Study, estimate, load_study, make_study
-from lcglm_core.data import NetworkData
-from lcglm_core.glm import factor
+from lcglm_core.core.network_data import NetworkData
 from lcglm_core.network.result import NetworkResult
+from lcglm_core.numerics import factor
 from lcglm_core.validation.count_fit import geh
 
 Row = tuple[object, ...]

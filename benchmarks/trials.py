@@ -11,12 +11,13 @@ import shapely
 from scipy import sparse, spatial
 
 from benchmarks.measure import SHARED
-from lcglm_core.data import Floats, Ints, NetworkData
-from lcglm_core.glm.linalg import indicators
-from lcglm_core.io.tntp import read_tntp
-from lcglm_core.network.routing import generate_routes
-from lcglm_core.settings import NetworkModel
-from lcglm_core.study import Study
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.settings import NetworkModel
+from lcglm_core.core.study import Study
+from lcglm_core.io.formats.tntp import read_tntp
+from lcglm_core.network.supply.routing import generate_routes
+from lcglm_core.numerics.linalg import indicators
 
 TNTP = {
     "Sioux Falls": "SiouxFalls",

@@ -11,12 +11,12 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
+from lcglm_core.core.messages import InputError, counted, listed
+from lcglm_core.core.results import Result
 from lcglm_core.fitting import estimate
 from lcglm_core.io.export import FORMATS, result_files, write_results
 from lcglm_core.io.study_file import load_study
 from lcglm_core.io.writers.summary import warnings_of
-from lcglm_core.messages import InputError, counted, listed
-from lcglm_core.results import Result
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 _PATIENCE = 2.0

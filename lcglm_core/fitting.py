@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from lcglm_core.messages import Progress, silent
-from lcglm_core.results import Result
-from lcglm_core.study import Study
+from lcglm_core.core.messages import Progress, silent
+from lcglm_core.core.results import Result
+from lcglm_core.core.study import Study
 
 
 def estimate(study: Study, *, progress: Progress = silent) -> Result:

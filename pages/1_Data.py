@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from pages.components import data_files, data_guide, data_status, drafts, frame
+from pages.components.data import data_files, data_guide, data_status, drafts
+from pages.components.shared import frame
 
 with frame.page("Data", "Did it read my files right?"):
     if drafts.check():

@@ -3,7 +3,8 @@
 import numpy as np
 
 from lcglm_core.figures.geometry import plan_of
-from pages.components import assumptions, charts, frame, matrix_views, model_views
+from pages.components.matrix import matrix_views
+from pages.components.shared import assumptions, charts, frame, model_views
 
 with frame.page("OD matrix", "What is the matrix, and how do my assumptions move it?"):
     study = frame.need_study()

@@ -1,8 +1,10 @@
 """Which trips load which roads?"""
 
+from lcglm_core.core.settings import NetworkModel
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.settings import NetworkModel
-from pages.components import assumptions, charts, frame, matrix_views, model_views, network_views
+from pages.components.matrix import matrix_views
+from pages.components.network import network_views
+from pages.components.shared import assumptions, charts, frame, model_views
 
 with frame.page("Network", "Which trips load which roads?"):
     fitted = assumptions.fit_with_controls(frame.need_study("network"))

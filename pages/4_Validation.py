@@ -2,10 +2,11 @@
 
 import streamlit as st
 
-from lcglm_core.scenarios import as_calibrated
+from lcglm_core.scenarios.compare import as_calibrated
 from lcglm_core.validation.criteria import read_criteria
 from lcglm_core.validation.review import review
-from pages.components import fits, frame, reporting, validation
+from pages.components.shared import fits, frame, reporting
+from pages.components.validation import acceptance
 
 with frame.page("Validation", "Will it pass review?"):
     current = frame.need_study()
@@ -22,13 +23,13 @@ with frame.page("Validation", "Will it pass review?"):
     with st.sidebar:
         with frame.guarded():
             reporting.report_button(fits.estimate(current), period)
-        validation.thresholds(tests)
+        acceptance.thresholds(tests)
 
     reporting.lead(tests.summary)
     if study is not current:
         st.caption("These tests are of the estimate before its what-if changes.")
     if tests.sections:
-        validation.tabs(tests, result, period)
+        acceptance.tabs(tests, result, period)
     else:
         st.write("Add trip length bands, a seed or an observed matrix, and their tests will appear here.")
         frame.link("Data", "Add your files")

@@ -4,7 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from pages.components import charts, fits, frame, reporting, scenarios, sweeping, what_if
+from pages.components.scenarios import comparing, sweeping, what_if
+from pages.components.shared import charts, fits, frame, reporting
 
 with frame.page("Scenarios", "What changes if …?"):
     study = frame.need_study()
@@ -13,9 +14,9 @@ with frame.page("Scenarios", "What changes if …?"):
     result = fits.try_result(study)
     with st.sidebar:
         period = fits.pick_period(result) if result else 0
-        scenarios.shelf(study)
+        comparing.shelf(study)
 
-    bodies = {"Compare": partial(scenarios.comparison, study, period)}
+    bodies = {"Compare": partial(comparing.comparison, study, period)}
     if study.kind == "matrix":
         bodies["Growth and cost changes"] = partial(what_if.changes, study, result is not None)
     if result:

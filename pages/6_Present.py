@@ -2,10 +2,11 @@
 
 import streamlit as st
 
+from lcglm_core.core.study import Study
 from lcglm_core.report.story import tell
-from lcglm_core.scenarios import current_name
-from lcglm_core.study import Study
-from pages.components import fits, frame, presenting, reporting, state
+from lcglm_core.scenarios.compare import current_name
+from pages.components.present import presenting
+from pages.components.shared import fits, frame, reporting, state
 
 with frame.page("Present", "What do I show the committee?"):
     study = frame.need_study()

@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lcglm_core import estimate, scenarios
+from lcglm_core import estimate
+from lcglm_core.core.messages import InputError
+from lcglm_core.core.settings import CostChange, Growth, MatrixModel, NetworkModel
 from lcglm_core.figures.scenarios import compare
-from lcglm_core.messages import InputError
-from lcglm_core.report.wording import SETTINGS, change_words
-from lcglm_core.settings import CostChange, Growth, MatrixModel, NetworkModel
+from lcglm_core.scenarios import compare as scenarios
+from lcglm_core.scenarios.wording import SETTINGS, change_words
 
 
 @pytest.fixture

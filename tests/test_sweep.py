@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lcglm_core import estimate, sweep
-from lcglm_core.figures.intervals import largest_cells
-from lcglm_core.messages import InputError
-from lcglm_core.settings import MatrixModel, Prior
+from lcglm_core import estimate
+from lcglm_core.core.messages import InputError
+from lcglm_core.core.settings import MatrixModel, Prior
+from lcglm_core.scenarios import sweep
+from lcglm_core.scenarios.cells import largest_cells
 
 CELLS = np.array([0, 1]), np.array([0, 3])
 

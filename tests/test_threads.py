@@ -5,7 +5,7 @@ import sys
 import pytest
 from threadpoolctl import threadpool_info
 
-from lcglm_core import threads
+from lcglm_core.numerics import threads
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,9 @@ from lcglm_core import threads
     ],
 )
 def test_idle_threads_are_told_to_sleep_unless_the_user_has_chosen(code, preset, expected):
-    code += "; import os; from lcglm_core import threads as t; print(os.environ[t._SPIN], t._TOO_LATE)"
+    code += (
+        "; import os; from lcglm_core.numerics import threads as t; print(os.environ[t._SPIN], t._TOO_LATE)"
+    )
     environment = {key: value for key, value in os.environ.items() if key != threads._SPIN} | preset
     run = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
     assert run.stdout.strip() == expected

@@ -11,9 +11,9 @@ import numpy as np
 import pydeck as pdk
 from pydeck.bindings.json_tools import default_serialize
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
+from lcglm_core.core.text import plain
 from lcglm_core.figures.style import GREY, Ramp, channels
-from lcglm_core.figures.text import plain
 
 Mark = dict[str, Any]
 HIGHLIGHT = "#e8408f"

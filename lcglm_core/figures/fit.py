@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from lcglm_core.data import Floats
-from lcglm_core.figures.style import BLUE, GREY, GRID, ORANGE, SERIES, faded, figure, round_down
-from lcglm_core.figures.text import number, plain, span, trips
+from lcglm_core.core.data import Floats
+from lcglm_core.core.text import number, plain, round_down, span, trips
+from lcglm_core.figures.style import BLUE, GREY, GRID, ORANGE, SERIES, faded, figure
 
 _COST = "Trip cost, in the units of your costs"
 

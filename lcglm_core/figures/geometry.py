@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from lcglm_core.data import Floats, NetworkData, ZoneData
-from lcglm_core.network.layout import laid_out
+from lcglm_core.core.data import Floats, ZoneData
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.figures.layout import laid_out
 
 Path = list[list[float]]
 _PLANE_DEGREES = 0.5

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lcglm_core.data import Floats, NetworkData, ZoneData
+from lcglm_core.core.data import Floats, ZoneData
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Flows
+from lcglm_core.core.text import number, round_down, shortened, span, trips, zone_names
 from lcglm_core.figures.drawing import HIGHLIGHT, Map, Mark, line_key, ramp_key, site_key
 from lcglm_core.figures.geometry import Path, Plan, plan_of
-from lcglm_core.figures.style import Ramp, Scale, round_down
-from lcglm_core.figures.text import number, shortened, span, trips, zone_names
-from lcglm_core.results import Flows
+from lcglm_core.figures.style import Ramp, Scale
 
 _THINNEST = 1.2
 _MOST_LABELS = 8

@@ -7,21 +7,24 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from lcglm_core import scenarios
-from lcglm_core.data import Floats, NetworkData, ZoneData
+from lcglm_core.core.data import Floats, ZoneData
+from lcglm_core.core.grouping import grouping
+from lcglm_core.core.messages import InputError, Progress, listed, silent
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Flows, Result
+from lcglm_core.core.settings import Model
+from lcglm_core.core.study import Study
+from lcglm_core.core.text import number, plain
 from lcglm_core.figures.drawing import Map
-from lcglm_core.figures.heatmap import grouping, heatmap
-from lcglm_core.figures.intervals import cell_table, interval_plot
+from lcglm_core.figures.heatmap import heatmap
+from lcglm_core.figures.intervals import interval_plot
 from lcglm_core.figures.maps import Colouring, desire_map, link_map
 from lcglm_core.figures.style import GREY, GRID, ORANGE, SERIES, faded, figure
-from lcglm_core.figures.text import number, plain
 from lcglm_core.fitting import estimate
-from lcglm_core.messages import InputError, Progress, listed, silent
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.results import Flows, Result
-from lcglm_core.settings import Model
-from lcglm_core.study import Study
-from lcglm_core.sweep import Sweep
+from lcglm_core.scenarios import compare as scenarios
+from lcglm_core.scenarios.cells import cell_table
+from lcglm_core.scenarios.sweep import Sweep
 
 _MOST_ZONES = 40
 """Above this, a grid of changes is drawn by sector if there are sectors."""

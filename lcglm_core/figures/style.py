@@ -8,8 +8,8 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike, NDArray
 
-from lcglm_core.data import Floats
-from lcglm_core.figures.text import number
+from lcglm_core.core.data import Floats
+from lcglm_core.core.text import number, round_down
 
 BLUE, ORANGE, GREY = "#2b83c6", "#e07b1a", "#8793a1"
 SERIES = (BLUE, ORANGE, "#12a382", "#c86fa5", "#8a76d8", "#b59a1b", "#56b4e9", GREY)
@@ -57,12 +57,6 @@ def channels(colour: str) -> list[int]:
 
 def faded(colour: str, opacity: float) -> str:
     return "rgba({}, {}, {}, {})".format(*channels(colour), opacity)
-
-
-def round_down(value: float) -> float:
-    """The nearest of 1, 2 or 5 times a power of ten that is not above a positive value."""
-    power = 10.0 ** math.floor(math.log10(value))
-    return max(step for step in (0.5, 1, 2, 5) if step * power <= value * (1 + 1e-9)) * power
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ import pandas as pd
 import plotly.graph_objects as go
 import shapely
 
-from lcglm_core.data import NetworkData, ZoneData
+from lcglm_core.core.data import ZoneData
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Flows, Result
+from lcglm_core.core.text import plain, trips, zone_names
 from lcglm_core.figures.drawing import HIGHLIGHT, Map, line_key, site_key
 from lcglm_core.figures.fit import trip_lengths
 from lcglm_core.figures.maps import link_map
 from lcglm_core.figures.style import BLUE, GREY, GRID, ORANGE, channels, faded, figure
-from lcglm_core.figures.text import plain, trips, zone_names
-from lcglm_core.results import Flows, Result
 from lcglm_core.validation.count_fit import ROLES, screenline_totals
 from lcglm_core.validation.criteria import Criteria
 from lcglm_core.validation.matrix_fit import paired

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from lcglm_core.messages import InputError, listed
+from lcglm_core.core.messages import InputError, listed
 
 
 class UnidentifiedError(InputError):

@@ -9,12 +9,12 @@ from scipy import sparse
 
 from lcglm_core.glm.families import family_named
 from lcglm_core.glm.inference import Fit
-from lcglm_core.glm.linalg import Floats, Matrix, compact
 from lcglm_core.glm.linearised import Linearised
 from lcglm_core.glm.problem import Problem
 from lcglm_core.glm.rank import independent_constraints, require_identified
 from lcglm_core.glm.scoring import score
 from lcglm_core.glm.starts import start_named
+from lcglm_core.numerics.linalg import Floats, Matrix, compact
 
 
 def fit(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lcglm_core.glm.linalg import Floats
+from lcglm_core.numerics.linalg import Floats
 
 Curve = Callable[[Floats], Floats]
 

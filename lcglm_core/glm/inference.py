@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse, special
 
-from lcglm_core.glm.linalg import Floats, Ints, Matrix
 from lcglm_core.glm.scoring import Mode
+from lcglm_core.numerics.linalg import Floats, Ints, Matrix
 
 
 @dataclass(frozen=True, eq=False, repr=False)

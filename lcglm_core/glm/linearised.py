@@ -14,9 +14,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lcglm_core.glm.factor import Factor, Factoriser
-from lcglm_core.glm.linalg import Floats, Matrix, dense, quadratic_forms, scale_columns, scale_rows
 from lcglm_core.glm.problem import Problem
+from lcglm_core.numerics.factor import Factor, Factoriser
+from lcglm_core.numerics.linalg import Floats, Matrix, dense, quadratic_forms, scale_columns, scale_rows
 
 
 class Linearised:

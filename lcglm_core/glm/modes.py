@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from lcglm_core.glm.inference import Fit
-from lcglm_core.glm.linalg import Floats
 from lcglm_core.glm.linearised import Linearised
 from lcglm_core.glm.scoring import Mode, score
 from lcglm_core.glm.starts import start_named
+from lcglm_core.numerics.linalg import Floats
 
 
 def find_modes(fit: Fit) -> list[Fit]:

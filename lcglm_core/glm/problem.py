@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from lcglm_core.glm.families import FAMILIES, Family
-from lcglm_core.glm.linalg import Floats, Ints, Matrix, WeightedProduct, add_diagonal, scale_columns
+from lcglm_core.numerics.linalg import Floats, Ints, Matrix, WeightedProduct, add_diagonal, scale_columns
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from lcglm_core.glm.errors import InconsistentError, UnidentifiedError
-from lcglm_core.glm.factor import dependencies
-from lcglm_core.glm.linalg import Floats, Ints, Matrix, scale_columns
 from lcglm_core.glm.linearised import Linearised
+from lcglm_core.numerics.factor import dependencies
+from lcglm_core.numerics.linalg import Floats, Ints, Matrix, scale_columns
 
 
 def independent_constraints(constraints: Matrix, y: Floats, error_variance: Floats) -> Ints:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcglm_core.glm.linalg import Floats
 from lcglm_core.glm.linearised import Linearised
 from lcglm_core.glm.problem import Problem
+from lcglm_core.numerics.linalg import Floats
 
 _MEMORY = 8
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.linalg import lsqr
 
-from lcglm_core.glm.linalg import Floats, Matrix, dense, scale_columns, scale_rows
 from lcglm_core.glm.problem import Problem
+from lcglm_core.numerics.linalg import Floats, Matrix, dense, scale_columns, scale_rows
 
 
 def proportional_fit(constraints: Matrix, y: Floats, seed: Floats, sweeps: int = 30) -> Floats:

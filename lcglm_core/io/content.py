@@ -2,15 +2,17 @@
 
 from pathlib import PurePosixPath
 
-from lcglm_core.io import archive, formats, limits
+from lcglm_core.core.messages import InputError, listed
+from lcglm_core.io import limits
+from lcglm_core.io.files import archive
+from lcglm_core.io.formats import detect as formats
+from lcglm_core.io.log import Log
 from lcglm_core.io.parsed import Parsed
-from lcglm_core.io.sources import Log
 from lcglm_core.io.tables.grid import Grid, grid_of_text
 from lcglm_core.io.tables.names import plain
 from lcglm_core.io.tables.table import Table, table_of_frame, table_of_grid
 from lcglm_core.io.tables.text import ENCODINGS
 from lcglm_core.io.tables.workbook import is_workbook, read_sheets
-from lcglm_core.messages import InputError, listed
 
 Content = Parsed | Grid
 

@@ -10,11 +10,11 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+from lcglm_core.core.messages import InputError, Progress, listed, silent
+from lcglm_core.core.results import Result
 from lcglm_core.io.writers import links, matrices, tables
 from lcglm_core.io.writers.summary import write_summary
-from lcglm_core.messages import InputError, Progress, listed, silent
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.results import Result
 
 
 @dataclass(frozen=True)

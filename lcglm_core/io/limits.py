@@ -1,6 +1,6 @@
 """The largest inputs that are accepted. Anything larger is refused before it is unpacked or laid out."""
 
-from lcglm_core.messages import InputError
+from lcglm_core.core.messages import InputError
 
 MOST_ZONES = 10_000
 MOST_ROUTES = 2_000_000

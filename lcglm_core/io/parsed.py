@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from lcglm_core.data import Floats
-from lcglm_core.messages import Finding, InputError, listed
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import Finding, InputError, listed
 
 
 @dataclass(frozen=True, eq=False)

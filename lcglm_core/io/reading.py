@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcglm_core.core.messages import Finding, InputError, counted
+from lcglm_core.core.sources import Source
 from lcglm_core.io.content import Content, content_of
+from lcglm_core.io.log import Guess, Log
 from lcglm_core.io.options import check_options
 from lcglm_core.io.parsed import Matrix
 from lcglm_core.io.roles.counts import read_counts
@@ -16,10 +19,8 @@ from lcglm_core.io.roles.matrix import read_matrix
 from lcglm_core.io.roles.places import Layer, read_links, read_nodes, read_zones
 from lcglm_core.io.roles.routes import RouteList, read_routes
 from lcglm_core.io.roles.totals import read_bands, read_frozen, read_margins
-from lcglm_core.io.sources import Guess, Log, Source
 from lcglm_core.io.tables.grid import Grid
 from lcglm_core.io.tables.table import table_of_grid
-from lcglm_core.messages import Finding, InputError, counted
 
 STRAIGHT_LINE = Source("costs", "straight-line", b"")
 """Stands for costs that are the distances between the zones' coordinates."""

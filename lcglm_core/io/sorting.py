@@ -6,17 +6,20 @@ from pathlib import PurePosixPath
 import numpy as np
 import shapely
 
-from lcglm_core.io import archive, formats, limits
+from lcglm_core.core.messages import InputError
+from lcglm_core.core.sources import Source
+from lcglm_core.io import limits
 from lcglm_core.io.content import ROLE_WORDS, content_of, is_bundle, may_be_data, sheets_of, table_of
-from lcglm_core.io.gis import bundle_shapefiles
+from lcglm_core.io.files import archive
+from lcglm_core.io.formats import detect as formats
+from lcglm_core.io.formats.gis import bundle_shapefiles
+from lcglm_core.io.log import Log
 from lcglm_core.io.parsed import Parsed
 from lcglm_core.io.reading import read
 from lcglm_core.io.roles.matrix import layout_of, with_ids_first
-from lcglm_core.io.sources import Log, Source
 from lcglm_core.io.tables import names
 from lcglm_core.io.tables.ids import natural_order
 from lcglm_core.io.tables.table import Table
-from lcglm_core.messages import InputError
 
 _MATRIX = "matrix"
 _MATRIX_ROLES = ("costs", "observed", "seed")

@@ -13,17 +13,18 @@ from typing import Any
 
 import tomli_w
 
-from lcglm_core.io import archive
+from lcglm_core.core.checking import refuse_unknown, validated
+from lcglm_core.core.messages import InputError, listed
+from lcglm_core.core.settings import MatrixModel, Model, NetworkModel
+from lcglm_core.core.sources import ROLES, Source
+from lcglm_core.core.study import Study
 from lcglm_core.io.assembly.study import NETWORK_ROLES, build_study, kind_of
-from lcglm_core.io.folders import Archive, Disk, Folder, read_file
-from lcglm_core.io.frames import frame_file
-from lcglm_core.io.options import Options, refuse_unknown, validated
+from lcglm_core.io.files import archive
+from lcglm_core.io.files.folders import Archive, Disk, Folder, read_file
+from lcglm_core.io.files.frames import frame_file
+from lcglm_core.io.options import Options
 from lcglm_core.io.reading import STRAIGHT_LINE, is_straight_line
-from lcglm_core.io.sources import ROLES, Source
 from lcglm_core.io.tables.text import decode
-from lcglm_core.messages import InputError, listed
-from lcglm_core.settings import MatrixModel, Model, NetworkModel
-from lcglm_core.study import Study
 from lcglm_core.validation.criteria import read_criteria
 
 FORMAT = 1

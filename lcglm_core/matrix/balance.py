@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
 from lcglm_core.matrix.margins import MarginSystem
 
 WIDEST = 60.0

@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from lcglm_core.data import Floats, MatrixData
+from lcglm_core.core.data import Floats
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.messages import Finding, InputError, counted, listed
 from lcglm_core.matrix.margins import row_blocks
 from lcglm_core.matrix.table import Table, trips
-from lcglm_core.messages import Finding, InputError, counted, listed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from lcglm_core.data import Floats, MatrixData
+from lcglm_core.core.data import Floats
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.messages import Finding, InputError, Progress, counted, listed
+from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.matrix.bands import Bands, build_bands
 from lcglm_core.matrix.doubts import doubts, rivals
 from lcglm_core.matrix.moments import Moments, independent, moments
@@ -21,8 +24,6 @@ from lcglm_core.matrix.terms import (
     describe,
     named,
 )
-from lcglm_core.messages import Finding, InputError, Progress, counted, listed
-from lcglm_core.settings import MatrixModel, Prior
 
 CHEAP_CELLS = 200**2
 """Other modes are looked for, unasked, in tables up to this size."""

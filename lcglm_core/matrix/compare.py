@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from lcglm_core.data import MatrixData
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.messages import InputError, Progress, listed, silent
+from lcglm_core.core.settings import MatrixModel, Prior
+from lcglm_core.core.study import Study
 from lcglm_core.glm import compare
 from lcglm_core.matrix.calibrate import calibrate
 from lcglm_core.matrix.terms import TARGETS
-from lcglm_core.messages import InputError, Progress, listed, silent
-from lcglm_core.settings import MatrixModel, Prior
-from lcglm_core.study import Study
 
 _WORDS = {"diagonal": "intrazonal effect", "cost": "cost", "seed": "seed weight", "gravity": "gravity"}
 """In the order in which terms are freed, which is the paper's."""

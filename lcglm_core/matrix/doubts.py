@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from lcglm_core.core.messages import Finding, counted, listed
 from lcglm_core.matrix.scoring import Point, Run
 from lcglm_core.matrix.solution import Solution
 from lcglm_core.matrix.table import trips
 from lcglm_core.matrix.terms import named
-from lcglm_core.messages import Finding, counted, listed
 
 
 def doubts(run: Run) -> list[Finding]:

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from lcglm_core.data import MatrixData
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.messages import Finding, Progress, silent
+from lcglm_core.core.results import Flows, Result
+from lcglm_core.core.settings import MatrixModel
+from lcglm_core.core.study import Study
 from lcglm_core.matrix.calibrate import calibrate
 from lcglm_core.matrix.flows import MatrixFlows
 from lcglm_core.matrix.spread import choose_spread
 from lcglm_core.matrix.uncertainty import Uncertainty
 from lcglm_core.matrix.what_if import forecast
-from lcglm_core.messages import Finding, Progress, silent
-from lcglm_core.results import Flows, Result
-from lcglm_core.settings import MatrixModel
-from lcglm_core.study import Study
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

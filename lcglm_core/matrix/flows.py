@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lcglm_core.data import Ints
-from lcglm_core.glm.linalg import indicators
+from lcglm_core.core.data import Ints
+from lcglm_core.core.results import Flows, Ranges
 from lcglm_core.matrix.uncertainty import Uncertainty
-from lcglm_core.results import Flows, Ranges
+from lcglm_core.numerics.linalg import indicators
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import blas, lapack
 
-from lcglm_core.data import Floats, Ints
+from lcglm_core.core.data import Floats, Ints
 
 DIRECT_UP_TO = 350
 """With more columns than this, projections iterate instead of factorising."""

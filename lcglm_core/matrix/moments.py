@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
 from lcglm_core.matrix.bands import Bands
 from lcglm_core.matrix.margins import MarginSystem, Projection, row_blocks
 from lcglm_core.matrix.table import SIGNS, Table

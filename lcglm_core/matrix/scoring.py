@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
 from lcglm_core.matrix import margins
 from lcglm_core.matrix.bands import Bands
 from lcglm_core.matrix.moments import Moments, moments

@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import linalg
 
-from lcglm_core.data import Floats, Ints
-from lcglm_core.glm.linalg import indicators
+from lcglm_core.core.data import Floats, Ints
 from lcglm_core.matrix.margins import MarginSystem, Projection, row_blocks
 from lcglm_core.matrix.table import SIGNS, Balanced, Table
+from lcglm_core.numerics.linalg import indicators
 
 
 class Room(NamedTuple):

@@ -10,10 +10,10 @@ from bisect import bisect_left
 import numpy as np
 from scipy import special
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import Finding, counted
 from lcglm_core.matrix.solution import Solution
 from lcglm_core.matrix.table import cut
-from lcglm_core.messages import Finding, counted
 
 USUAL_SPREAD = 0.75
 PATTERN_SHARE = 1 / 3

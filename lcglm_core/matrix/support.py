@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from lcglm_core.data import Floats, Ints
+from lcglm_core.core.data import Floats, Ints
 
 Bools = NDArray[np.bool_]
 

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lcglm_core.data import EXTERNAL, Floats, Ints, MatrixData
+from lcglm_core.core.data import EXTERNAL, Floats, Ints
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.messages import Finding, InputError, counted, listed
 from lcglm_core.matrix.balance import WIDEST, balance
 from lcglm_core.matrix.margins import row_blocks
 from lcglm_core.matrix.support import Bools, Shortfall, Support, find_support
-from lcglm_core.messages import Finding, InputError, counted, listed
 
 SIGNS = {"diagonal": 1.0, "cost": -1.0, "gravity": -1.0, "seed": 1.0}
 """A term adds `sign × coefficient × layer` to the logarithm of each cell."""

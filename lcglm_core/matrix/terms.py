@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lcglm_core.data import MatrixData
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.messages import InputError, counted
+from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.matrix.table import SIGNS
-from lcglm_core.messages import InputError, counted
-from lcglm_core.settings import MatrixModel, Prior
 
 TERMS = tuple(SIGNS)
 TARGETS = {"diagonal": "intrazonal_share", "cost": "mean_cost"}

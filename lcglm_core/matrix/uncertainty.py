@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from lcglm_core.data import Floats, Ints
-from lcglm_core.glm.intervals import log_gamma_interval
-from lcglm_core.glm.linalg import indicators
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.results import Ranges
 from lcglm_core.matrix.margins import MarginSystem, row_blocks
 from lcglm_core.matrix.solution import Solution
 from lcglm_core.matrix.spread import actual_range, shared_variance, variance_bound, weights
 from lcglm_core.matrix.table import Table
-from lcglm_core.results import Ranges
+from lcglm_core.numerics.intervals import log_gamma_interval
+from lcglm_core.numerics.linalg import indicators
 
 EXACT_UP_TO = 500
 """With more zones than this, `variance_bound` stands for a cell's variance given the margins."""

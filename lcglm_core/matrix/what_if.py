@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcglm_core.data import Floats, Ints, MatrixData
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.messages import Finding, InputError, listed
+from lcglm_core.core.settings import MatrixModel
 from lcglm_core.matrix.doubts import rising_share
 from lcglm_core.matrix.moments import moments
 from lcglm_core.matrix.solution import Solution
 from lcglm_core.matrix.table import Table, Totals, build_table, positive_costs, reconcile
-from lcglm_core.messages import Finding, InputError, listed
-from lcglm_core.settings import MatrixModel
 
 
 def forecast(

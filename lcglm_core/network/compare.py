@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from lcglm_core.data import NetworkData
+from lcglm_core.core.messages import InputError, Progress, part_of
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.settings import NetworkModel, Prior
+from lcglm_core.core.study import Study
 from lcglm_core.glm.comparison import compare
-from lcglm_core.messages import InputError, Progress, part_of
 from lcglm_core.network.fit import estimate_network
-from lcglm_core.network.paths import has_seed
-from lcglm_core.settings import NetworkModel, Prior
-from lcglm_core.study import Study
+from lcglm_core.network.observe.paths import has_seed
 
 _LINK_DESIGNS = {
     "scaled": "Counted links: one pattern, scaled up or down (M0)",

@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcglm_core.data import Floats, Ints, NetworkData
-from lcglm_core.messages import InputError, Progress, counted
-from lcglm_core.network import adjust, remarks, solve
-from lcglm_core.network.contradictions import Contradiction, contradictions
-from lcglm_core.network.paths import build_paths, has_seed, uses_seed
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.messages import InputError, Progress, counted
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.settings import NetworkModel
+from lcglm_core.core.study import Study
+from lcglm_core.network import remarks
+from lcglm_core.network.methods import adjust
+from lcglm_core.network.methods.designs import solve
+from lcglm_core.network.methods.solution import Solution
+from lcglm_core.network.observe.contradictions import Contradiction, contradictions
+from lcglm_core.network.observe.paths import build_paths, has_seed, uses_seed
+from lcglm_core.network.observe.system import System, band_members, build_system
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.network.solution import Solution
-from lcglm_core.network.system import System, band_members, build_system
-from lcglm_core.settings import NetworkModel
-from lcglm_core.study import Study
-from lcglm_core.threads import one_pool
+from lcglm_core.numerics.threads import one_pool
 
 _POOLINGS = ("separate", "period")
 """Those that every design has."""

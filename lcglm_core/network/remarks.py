@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lcglm_core.messages import Finding, counted, listed
-from lcglm_core.network.contradictions import Contradiction
-from lcglm_core.network.paths import uses_seed
-from lcglm_core.network.solution import Solution
-from lcglm_core.network.system import System
-from lcglm_core.settings import NetworkModel
+from lcglm_core.core.messages import Finding, counted, listed
+from lcglm_core.core.settings import NetworkModel
+from lcglm_core.network.methods.solution import Solution
+from lcglm_core.network.observe.contradictions import Contradiction
+from lcglm_core.network.observe.paths import uses_seed
+from lcglm_core.network.observe.system import System
 
 _ZONE_KEYS = ("cost", "gravity", "seed", "same_zones")
 

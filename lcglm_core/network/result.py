@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from lcglm_core.data import Floats
-from lcglm_core.glm.linalg import indicators
-from lcglm_core.messages import InputError
-from lcglm_core.network.advice import advise
-from lcglm_core.network.loads import Loads, NetworkFlows
-from lcglm_core.network.solution import Posterior
-from lcglm_core.network.system import System
-from lcglm_core.results import Flows, Result
-from lcglm_core.settings import NetworkModel
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import InputError
+from lcglm_core.core.results import Flows, Result
+from lcglm_core.core.settings import NetworkModel
+from lcglm_core.network.methods.solution import Posterior
+from lcglm_core.network.observe.system import System
+from lcglm_core.network.posterior.advice import advise
+from lcglm_core.network.posterior.loads import Loads, NetworkFlows
+from lcglm_core.numerics.linalg import indicators
 
 T = TypeVar("T")
 _COUNT_COLUMNS = ["estimate", "lower", "upper", "slack", "predicted", "surprise"]

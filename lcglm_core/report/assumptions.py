@@ -5,14 +5,15 @@ import math
 import numpy as np
 import pandas as pd
 
-from lcglm_core.data import MatrixData, NetworkData
-from lcglm_core.figures.headline import Headline
-from lcglm_core.figures.text import number, percent, trips
-from lcglm_core.messages import counted, listed
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.messages import counted, listed
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Result
+from lcglm_core.core.settings import CostChange, Growth, MatrixModel, NetworkModel, Prior
+from lcglm_core.core.text import number, percent, trips
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.report.wording import change_words
-from lcglm_core.results import Result
-from lcglm_core.settings import CostChange, Growth, MatrixModel, NetworkModel, Prior
+from lcglm_core.scenarios.headline import Headline
+from lcglm_core.scenarios.wording import change_words
 
 _METHODS = {
     "adjust": "It starts from an earlier table of trips, and changes that as far as the counts call for.",

@@ -12,19 +12,19 @@ import plotly.graph_objects as go
 import scipy
 from plotly.offline import get_plotlyjs
 
+from lcglm_core.core.messages import InputError, Progress, listed, silent
+from lcglm_core.core.results import Result
+from lcglm_core.core.sources import ROLES
+from lcglm_core.core.text import number, term_name
 from lcglm_core.figures.intervals import interval_plot
 from lcglm_core.figures.scenarios import Comparison, compare
-from lcglm_core.figures.text import number, term_name
 from lcglm_core.figures.validation import section_figure
 from lcglm_core.fitting import estimate
-from lcglm_core.io.sources import ROLES
 from lcglm_core.io.study_file import study_toml
-from lcglm_core.messages import InputError, Progress, listed, silent
 from lcglm_core.report.parts import TEMPLATES
 from lcglm_core.report.story import demand_map, period_totals, range_table, sector_grid, tell, zone_grid
-from lcglm_core.report.wording import setting_name
-from lcglm_core.results import Result
-from lcglm_core.scenarios import MOST_COMPARED, as_calibrated, candidates, stated_setting
+from lcglm_core.scenarios.compare import MOST_COMPARED, as_calibrated, candidates, stated_setting
+from lcglm_core.scenarios.wording import setting_name
 from lcglm_core.validation.criteria import EDITIONS, Criteria
 from lcglm_core.validation.review import review
 

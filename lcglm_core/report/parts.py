@@ -3,8 +3,8 @@
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from lcglm_core.figures.text import number
-from lcglm_core.messages import counted
+from lcglm_core.core.messages import counted
+from lcglm_core.core.text import number
 
 
 def _cells(frame: pd.DataFrame) -> list[tuple[str, ...]]:

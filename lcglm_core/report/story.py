@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from lcglm_core.data import NetworkData, ZoneData
+from lcglm_core.core.data import ZoneData
+from lcglm_core.core.grouping import grouping, has_sectors
+from lcglm_core.core.messages import counted
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Flows, Period, Result
+from lcglm_core.core.text import number, percent, trips
 from lcglm_core.figures.drawing import Map
-from lcglm_core.figures.headline import Headline
-from lcglm_core.figures.heatmap import grouping, has_sectors, heatmap
-from lcglm_core.figures.intervals import cell_table, largest_cells
+from lcglm_core.figures.heatmap import heatmap
 from lcglm_core.figures.maps import desire_map, link_map
-from lcglm_core.figures.text import number, percent, trips
-from lcglm_core.messages import counted
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.report.assumptions import assumptions, unseen_routes
-from lcglm_core.report.wording import places
-from lcglm_core.results import Flows, Period, Result
-from lcglm_core.scenarios import as_calibrated, current_name
+from lcglm_core.scenarios.cells import cell_table, largest_cells
+from lcglm_core.scenarios.compare import as_calibrated, current_name
+from lcglm_core.scenarios.headline import Headline
+from lcglm_core.scenarios.wording import places
 from lcglm_core.validation.count_fit import hourly_counts, modelled_counts
 from lcglm_core.validation.criteria import read_criteria
 

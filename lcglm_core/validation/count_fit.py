@@ -7,11 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lcglm_core.data import Floats, NetworkData
-from lcglm_core.figures.text import number
-from lcglm_core.messages import counted, listed
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import counted, listed
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Period
+from lcglm_core.core.text import number
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.results import Period
 from lcglm_core.validation.criteria import Check, Criteria, Section, share_against, within
 
 ROLES = {"fit": "Fitted", "validate": "Set aside"}

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, ValidationError
 
-from lcglm_core.data import Floats
-from lcglm_core.messages import InputError
-from lcglm_core.settings import Settings
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import InputError
+from lcglm_core.core.settings import Settings
 
 EDITIONS = (
     "TAG thresholds follow published summaries of the UK Department for Transport's TAG unit M3.1, Highway "

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from lcglm_core.data import Floats
-from lcglm_core.messages import Finding, InputError, counted, listed
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import Finding, InputError, counted, listed
 
 
 def checked_totals(margins: pd.DataFrame, file: str, findings: list[Finding]) -> tuple[Floats, Floats]:

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from lcglm_core.data import Ints, NetworkData
-from lcglm_core.messages import Finding, counted, listed
+from lcglm_core.core.data import Ints
+from lcglm_core.core.messages import Finding, counted, listed
+from lcglm_core.core.network_data import NetworkData
 
 _TOLERANCE = 0.05
 _MOST_NAMED = 8

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lcglm_core.data import Floats, ZoneData
-from lcglm_core.figures.heatmap import grouping, has_sectors
-from lcglm_core.figures.text import number, percent, trips, zone_names
-from lcglm_core.results import Flows, Result
+from lcglm_core.core.data import Floats, ZoneData
+from lcglm_core.core.grouping import grouping, has_sectors
+from lcglm_core.core.results import Flows, Result
+from lcglm_core.core.text import number, percent, trips, zone_names
 from lcglm_core.validation.count_fit import WORST, percent_rmse, verdicts
 from lcglm_core.validation.criteria import Check, Criteria, Section, against, share_against, within
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from lcglm_core.data import NetworkData
-from lcglm_core.messages import listed
+from lcglm_core.core.messages import listed
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Result
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.results import Result
 from lcglm_core.validation import count_fit, matrix_fit
 from lcglm_core.validation.criteria import Criteria, Section, read_criteria
 

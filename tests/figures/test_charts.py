@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from lcglm_core.figures.fit import counts_plot, cv_plot, length_profile, trip_lengths
-from lcglm_core.figures.intervals import coefficient_table, interval_plot, largest_cells
+from lcglm_core.figures.intervals import coefficient_table, interval_plot
+from lcglm_core.scenarios.cells import largest_cells
 
 
 def named(figure):

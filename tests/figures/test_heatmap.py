@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lcglm_core.data import ZoneData
-from lcglm_core.figures.heatmap import MOST_ZONES, grouping, heatmap, window
+from lcglm_core.core.data import ZoneData
+from lcglm_core.core.grouping import MOST_ZONES, grouping, window
+from lcglm_core.figures.heatmap import heatmap
 
 
 def matrix_of(n, sectors=None):

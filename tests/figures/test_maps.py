@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lcglm_core.data import NetworkData, ZoneData
+from lcglm_core.core.data import ZoneData
+from lcglm_core.core.network_data import NetworkData
 from lcglm_core.figures.geometry import plan_of
 from lcglm_core.figures.maps import Colouring, desire_map, link_map
 from lcglm_core.figures.style import GREY, channels

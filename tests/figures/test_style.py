@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from lcglm_core.figures.style import GREY, Ramp, channels, round_down
+from lcglm_core.core.text import round_down
+from lcglm_core.figures.style import GREY, Ramp, channels
 
 
 def test_round_down():

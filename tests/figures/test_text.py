@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lcglm_core.data import ZoneData
-from lcglm_core.figures.text import number, percent, plain, span, term_name, trips, zone_names
+from lcglm_core.core.data import ZoneData
+from lcglm_core.core.text import number, percent, plain, span, term_name, trips, zone_names
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse, special, stats
 
 from lcglm_core import glm
-from lcglm_core.glm import factor
+from lcglm_core.numerics import factor
 
 FOUR_ZONES = json.loads((Path(__file__).parents[1] / "cases/four-zones.json").read_text())
 

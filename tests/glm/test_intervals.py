@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from lcglm_core.glm.intervals import gamma_interval, log_gamma_interval
+from lcglm_core.numerics.intervals import gamma_interval, log_gamma_interval
 
 SHAPES = np.array([0.05, 0.3, 1, 7.7, 150, 1e6])
 

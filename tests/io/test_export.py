@@ -16,11 +16,11 @@ import pytest
 import shapely
 
 from lcglm_core import estimate, make_study
+from lcglm_core.core.messages import InputError
+from lcglm_core.core.sources import Source
 from lcglm_core.io.export import FORMATS, export, formats_for, write_results
 from lcglm_core.io.reading import read
-from lcglm_core.io.sources import Source
 from lcglm_core.io.writers import matrices, tables
-from lcglm_core.messages import InputError
 
 IDS = {
     "numbers": ["30", "10", "20"],

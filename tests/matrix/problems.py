@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from lcglm_core.data import MatrixData
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.settings import MatrixModel
+from lcglm_core.core.study import Study
 from lcglm_core.matrix.fit import estimate_matrix
-from lcglm_core.settings import MatrixModel
-from lcglm_core.study import Study
 
 
 def data_of(origins, destinations, **more):

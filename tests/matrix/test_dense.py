@@ -5,12 +5,12 @@ import pytest
 from scipy import sparse, stats
 
 from lcglm_core import glm
-from lcglm_core.glm.intervals import log_gamma_interval
-from lcglm_core.glm.linalg import indicators
+from lcglm_core.core.settings import Prior
 from lcglm_core.matrix import margins
 from lcglm_core.matrix.balance import balance
 from lcglm_core.matrix.spread import actual_range, variance_bound
-from lcglm_core.settings import Prior
+from lcglm_core.numerics.intervals import log_gamma_interval
+from lcglm_core.numerics.linalg import indicators
 from tests.matrix.problems import Dense, city, fit, observe, random_data
 
 MODELS = [

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize
 
 from lcglm_core import InputError, compare_models, estimate
+from lcglm_core.core.settings import Prior
 from lcglm_core.matrix import scoring
-from lcglm_core.settings import Prior
 from tests.matrix.problems import bands_of, city, data_of, fit, observe, random_data
 
 

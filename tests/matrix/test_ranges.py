@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from lcglm_core import estimate
-from lcglm_core.settings import Prior
+from lcglm_core.core.settings import Prior
 from tests.matrix.problems import bands_of, city, data_of, fit, observe, random_data
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lcglm_core import InputError
-from lcglm_core.settings import Prior
+from lcglm_core.core.settings import Prior
 from tests.matrix.problems import data_of, fit, random_data
 
 DATA = replace(random_data(1), seed=None)

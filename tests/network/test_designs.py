@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, special
 
 from lcglm_core import InputError, estimate
-from lcglm_core.glm.intervals import log_gamma_interval
+from lcglm_core.numerics.intervals import log_gamma_interval
 
 DATES = ("2024-05-06", "2024-05-07", "2024-05-08")
 TIMES = ("AM", "PM")

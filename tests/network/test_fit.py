@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from lcglm_core import InputError, estimate
-from lcglm_core.network import group
-from lcglm_core.network.contradictions import contradictions
+from lcglm_core.network.methods.designs import group
+from lcglm_core.network.observe.contradictions import contradictions
 
 FORK = {"A-B": "trunk left", "A-C": "trunk right"}
 DESIGNS = [
@@ -75,7 +75,7 @@ def test_contradictions_agree_with_non_negative_least_squares(seed):
 
 
 def test_many_counts_are_searched_by_neighbourhood(monkeypatch):
-    monkeypatch.setattr("lcglm_core.network.contradictions.MOST_TOGETHER", 10)
+    monkeypatch.setattr("lcglm_core.network.observe.contradictions.MOST_TOGETHER", 10)
     # Twelve forks, each a trunk and its two branches, with a few routes from each fork to the next.
     forks = sparse.block_diag([[[1.0, 1, 0], [1, 0, 1]]] * 12, format="csr")
     matrix = sparse.vstack([forks] * 5 + [forks[:-2:2] + forks[2::2]], format="csr")

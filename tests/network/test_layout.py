@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist
 
-from lcglm_core.data import NetworkData, Routes
-from lcglm_core.network.layout import LINK_LENGTH, laid_out
+from lcglm_core.core.network_data import NetworkData, Routes
+from lcglm_core.figures.layout import LINK_LENGTH, laid_out
 
 
 def from_graph(graph, places=None):

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lcglm_core.data import NetworkData
-from lcglm_core.messages import InputError
-from lcglm_core.network import routing
-from lcglm_core.network.routing import generate_routes, link_costs
+from lcglm_core.core.messages import InputError
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.network.supply import routing
+from lcglm_core.network.supply.routing import generate_routes, link_costs
 
 
 def network(links, zones, closed=(), places=None, geographic=False):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from pages.components import state
+from pages.components.shared import state
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from lcglm_core import estimate, save_study
-from pages.components import data_guide, frame, state
+from pages.components.data import data_guide
+from pages.components.shared import frame, state
 
 MARGINS = "zone,origins,destinations\nA,400,300\nB,250,450\nC,350,250\n"
 COSTS = "zone,A,B,C\nA,3,12,18\nB,12,4,9\nC,18,9,3\n"

@@ -1,4 +1,4 @@
-from pages.components import controls, fits
+from pages.components.shared import controls, fits
 
 
 def test_the_cache_drops_what_was_used_longest_ago():

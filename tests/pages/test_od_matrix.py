@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from lcglm_core import fitting
+from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.fitting import estimate
 from lcglm_core.io.study_file import make_study
-from lcglm_core.settings import MatrixModel, Prior
 
 TABS = ["Matrix", "Map", "Largest flows", "Coefficients", "Model", "Download"]
 WIDGETS = ("select_slider", "segmented_control", "selectbox", "multiselect", "toggle", "checkbox", "button")

@@ -1,7 +1,8 @@
 import pytest
 
-from lcglm_core import estimate, scenarios
-from pages.components import state
+from lcglm_core import estimate
+from lcglm_core.scenarios import compare as scenarios
+from pages.components.shared import state
 
 WHAT_IF, SWEEP = "Growth and cost changes", "Test an assumption"
 

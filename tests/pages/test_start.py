@@ -1,7 +1,8 @@
 import pytest
 
 from lcglm_core import save_study
-from pages.components import start, state
+from pages.components.shared import state
+from pages.components.start import welcome as start
 
 
 @pytest.mark.parametrize("example", start.EXAMPLES, ids=lambda example: example.folder)

@@ -5,7 +5,8 @@ import pytest
 
 from lcglm_core import estimate, fitting
 from lcglm_core.validation.criteria import Criteria
-from pages.components import state, validation
+from pages.components.shared import state
+from pages.components.validation import acceptance as validation
 
 PAGES = ["Validation", "Scenarios", "Present"]
 EXAMPLES = ["four-zones/m2", "city/study", "leicester/m0", "leicester/laplacian", "town/study"]

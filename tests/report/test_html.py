@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lcglm_core import estimate, load_study, scenarios
+from lcglm_core import estimate, load_study
 from lcglm_core.report.html import render_report
+from lcglm_core.scenarios import compare as scenarios
 from lcglm_core.validation.review import review
 
 HOSTILE = "</script><img src=x onerror=alert(1)> & **b**"

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from lcglm_core import estimate
+from lcglm_core.core.settings import MatrixModel
 from lcglm_core.report.assumptions import assumptions
 from lcglm_core.report.story import range_table, tell
-from lcglm_core.settings import MatrixModel
 
 EXAMPLES = [
     "four-zones/m0",

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from lcglm_core import estimate, make_study
-from lcglm_core.messages import InputError
+from lcglm_core.core.messages import InputError
 from lcglm_core.validation import count_fit
 from lcglm_core.validation.criteria import Criteria, against, read_criteria, share_against
 from lcglm_core.validation.review import review

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from lcglm_core.data import MatrixData
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.settings import MatrixModel
+from lcglm_core.core.study import Study
 from lcglm_core.fitting import estimate
-from lcglm_core.settings import MatrixModel
-from lcglm_core.study import Study
 from lcglm_core.validation import matrix_fit
 from lcglm_core.validation.review import review
 

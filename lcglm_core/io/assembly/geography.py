@@ -8,12 +8,12 @@ import pandas as pd
 import shapely
 from scipy.spatial.distance import cdist
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import Finding, InputError, counted, listed
 from lcglm_core.io.assembly.matrices import half_nearest
-from lcglm_core.io.projection import to_lonlat
+from lcglm_core.io.formats.projection import to_lonlat
 from lcglm_core.io.roles.places import LONLAT, PLANE, Layer
 from lcglm_core.io.tables.ids import locate
-from lcglm_core.messages import Finding, InputError, counted, listed
 
 _EARTH_RADIUS_KM = 6371.0088
 

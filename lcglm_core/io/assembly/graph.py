@@ -7,10 +7,10 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import Finding, InputError, counted, listed
 from lcglm_core.io.roles.places import REVERSE, Layer
 from lcglm_core.io.tables.ids import locate
-from lcglm_core.messages import Finding, InputError, counted, listed
 
 
 def links_and_nodes(

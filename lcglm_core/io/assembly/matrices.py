@@ -1,16 +1,20 @@
 """A matrix laid over a study's zones, by id."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from lcglm_core.data import Floats, Ints
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.io.assembly import geography
+from lcglm_core.io.log import Question
 from lcglm_core.io.parsed import Matrix
-from lcglm_core.io.reading import Reading
+from lcglm_core.io.reading import Reading, is_straight_line
 from lcglm_core.io.roles.no_path import no_path
-from lcglm_core.io.sources import Question
 from lcglm_core.io.tables.grid import Mask
 from lcglm_core.io.tables.ids import locate
-from lcglm_core.messages import Finding, InputError, counted, listed
 
 
 def _named_zones(reading: Reading, zones: pd.Index, findings: list[Finding]) -> tuple[list[str], list[str]]:
@@ -169,3 +173,23 @@ def trip_matrix(reading: Reading, zones: pd.Index, needed: Mask, findings: list[
         outcome = "0 trips" if is_seed else "not observed"
         findings.append(Finding("note", f"{name} is blank for {_pairs(blank, zones)}, read as {outcome}."))
     return trips
+
+
+def matrices(
+    given: Mapping[str, Reading],
+    zones: pd.Index,
+    needed: Mask,
+    known: dict[str, Any],
+    findings: list[Finding],
+) -> dict[str, Any]:
+    """The costs, seed and observed matrix. `known` has the places and whether they are geographic."""
+    matrices = {
+        role: trip_matrix(given[role], zones, needed, findings)
+        for role in ("seed", "observed")
+        if role in given
+    }
+    if "costs" in given and is_straight_line(given["costs"].source):
+        matrices["costs"] = geography.straight_lines(known["places"], known["geographic"], findings)
+    elif "costs" in given:
+        matrices["costs"] = cost_matrix(given["costs"], zones, needed, findings)
+    return matrices

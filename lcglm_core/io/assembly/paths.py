@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from lcglm_core.data import Ints, Routes
+from lcglm_core.core.data import Ints
+from lcglm_core.core.messages import Finding, InputError, listed
+from lcglm_core.core.network_data import Routes
 from lcglm_core.io.roles.routes import RouteList
 from lcglm_core.io.tables.ids import locate
-from lcglm_core.messages import Finding, InputError, listed
 
 
 class LinkFinder:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcglm_core.core.messages import Finding, InputError, counted, listed
 from lcglm_core.io import limits
 from lcglm_core.io.assembly.paths import LinkFinder, turned
 from lcglm_core.io.reading import Reading
 from lcglm_core.io.tables import dates
 from lcglm_core.io.tables.ids import clean, locate, natural_order
-from lcglm_core.messages import Finding, InputError, counted, listed
 
 _COUNT_COLUMNS = ["link", "kind", "links", "count", "date", "period", "screenline", "error", "role", "hours"]
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import InputError, counted
 from lcglm_core.io.content import Content, table_of
-from lcglm_core.io.sources import Log
+from lcglm_core.io.log import Log
 from lcglm_core.io.tables import dates, names
 from lcglm_core.io.tables.fields import Fields
 from lcglm_core.io.tables.grid import texts
 from lcglm_core.io.tables.table import Table
-from lcglm_core.messages import InputError, counted
 
 _ROLES = {
     **dict.fromkeys(("", "fit", "fitted", "calibrate", "calibration", "calib", "cal", "c", "train"), "fit"),

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import InputError, counted, listed
 from lcglm_core.io import limits
 from lcglm_core.io.content import Content, table_of
+from lcglm_core.io.log import Log
 from lcglm_core.io.options import LAYOUTS
 from lcglm_core.io.parsed import Matrix, Parsed
-from lcglm_core.io.sources import Log
 from lcglm_core.io.tables import ids, names
 from lcglm_core.io.tables.fields import Fields, is_total
 from lcglm_core.io.tables.grid import Grid, Mask, spelled, texts
 from lcglm_core.io.tables.numbers import Sort, numbers
 from lcglm_core.io.tables.table import Table, is_number, table_of_grid
-from lcglm_core.messages import InputError, counted, listed
 
 _ID_NAMES = {*names.NAMES["zones"]["zone"], *names.NAMES["trips"]["origin"]} - {"o", "i"}
 _TO_FROM = re.compile(r"(to|d|dest\w*) ?[\\/] ?(from|o|orig\w*)", re.IGNORECASE)

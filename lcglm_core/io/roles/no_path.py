@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
 from lcglm_core.io.tables.grid import Mask
 
 _NINES = (99_999, 999_999, 9_999_999, 99_999_999, 999_999_999)

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import InputError, counted, listed
 from lcglm_core.io import limits
 from lcglm_core.io.content import Content, table_of
+from lcglm_core.io.log import Log
 from lcglm_core.io.parsed import Parsed
 from lcglm_core.io.roles.no_path import no_path
-from lcglm_core.io.sources import Log
 from lcglm_core.io.tables import names
 from lcglm_core.io.tables.fields import Fields
-from lcglm_core.messages import InputError, counted, listed
 
 PLANE, LONLAT = "plane", "EPSG:4326"
 _ROW_NUMBERS = ("", "fid", "oid", "gid", "objectid", "ogcfid", "index", "unnamed0")

@@ -8,16 +8,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lcglm_core.data import Floats, Ints
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.messages import counted
 from lcglm_core.io import limits
 from lcglm_core.io.content import Content, table_of
-from lcglm_core.io.sources import Log
+from lcglm_core.io.log import Log
 from lcglm_core.io.tables import ids, names
 from lcglm_core.io.tables.fields import Fields
 from lcglm_core.io.tables.grid import SPACES, TEXT
 from lcglm_core.io.tables.numbers import numbers
 from lcglm_core.io.tables.table import Table
-from lcglm_core.messages import counted
 
 _SEPARATORS = (";", "|", "->", ">", ",", " ")
 _JOINT = pa.scalar(";", TEXT)

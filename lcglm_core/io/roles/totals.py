@@ -5,18 +5,18 @@ import re
 import numpy as np
 import pandas as pd
 
-from lcglm_core.data import Floats
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import InputError, listed
 from lcglm_core.io import limits
 from lcglm_core.io.content import Content, table_of
+from lcglm_core.io.log import Log
 from lcglm_core.io.parsed import Parsed
 from lcglm_core.io.roles.matrix import read_matrix
-from lcglm_core.io.sources import Log
 from lcglm_core.io.tables import names
 from lcglm_core.io.tables.fields import Fields
 from lcglm_core.io.tables.grid import Grid, Mask, texts
 from lcglm_core.io.tables.numbers import numbers
 from lcglm_core.io.tables.table import Table, is_number
-from lcglm_core.messages import InputError, listed
 
 _ENDS = ("origins", "destinations")
 _OPEN = r"(?i)^(\+|>|\.\.\.|…|open|max|more|above|over|plus|and (over|above|up)|or more)$"

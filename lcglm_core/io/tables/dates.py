@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import PurePosixPath
 
-from lcglm_core.io.sources import Log
+from lcglm_core.io.log import Log
 
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = (

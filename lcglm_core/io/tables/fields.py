@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from lcglm_core.data import Floats, Ints
-from lcglm_core.io.sources import Log
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.messages import InputError, listed
+from lcglm_core.io.log import Log
 from lcglm_core.io.tables import ids, names
 from lcglm_core.io.tables.grid import TEXT, Mask, texts
 from lcglm_core.io.tables.numbers import Sort, numbers
 from lcglm_core.io.tables.table import Table
-from lcglm_core.messages import InputError, listed
 
 _YES = ("1", "true", "t", "yes", "y", "x", "wahr", "vrai", "ja")
 _NO = ("0", "false", "f", "no", "n", "falsch", "faux", "nein")

@@ -18,12 +18,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from lcglm_core.data import Ints
+from lcglm_core.core.data import Ints
+from lcglm_core.core.messages import InputError
 from lcglm_core.io import limits
-from lcglm_core.io.sources import Log
+from lcglm_core.io.log import Log
 from lcglm_core.io.tables.names import KNOWN, plain
 from lcglm_core.io.tables.text import ENCODINGS, decode, tidied
-from lcglm_core.messages import InputError
 
 Mask = NDArray[np.bool_]
 TEXT = pa.large_string()

@@ -10,10 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lcglm_core.data import Ints
+from lcglm_core.core.data import Ints
+from lcglm_core.core.messages import Finding, InputError, listed
 from lcglm_core.io.tables.grid import SPACES, TEXT, texts
 from lcglm_core.io.tables.text import tidied
-from lcglm_core.messages import Finding, InputError, listed
 
 _ALTERED = r'^-?\d+[.,]0+$|^="|^\d([.,]\d+)?[eE]\+\d\d$|[^!-~]'
 

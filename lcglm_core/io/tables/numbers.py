@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lcglm_core.data import Floats
-from lcglm_core.io.sources import Log
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import InputError
+from lcglm_core.io.log import Log
 from lcglm_core.io.tables.grid import TEXT
 from lcglm_core.io.tables.table import Table, is_number
-from lcglm_core.messages import InputError
 
 Sort = Literal["counts", "trips", "measures"]
 """Counts are nearly always whole, trips often, and nothing is known of costs and coordinates."""

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from lcglm_core.data import Ints
-from lcglm_core.io.sources import Log
+from lcglm_core.core.data import Ints
+from lcglm_core.core.messages import InputError, listed
+from lcglm_core.io.log import Log
 from lcglm_core.io.tables.grid import TEXT, Grid, Mask, spelled, texts, trimmed
 from lcglm_core.io.tables.names import KNOWN, plain
-from lcglm_core.messages import InputError, listed
 
 _HEAD_ROWS = 60
 _UNITS = re.compile(r"|[-–]|\(.*\)|\[.*\]|units?|id|no\.?|km|min", re.IGNORECASE)

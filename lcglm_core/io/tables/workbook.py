@@ -9,9 +9,10 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from lcglm_core.io import archive, limits
+from lcglm_core.core.messages import InputError
+from lcglm_core.io import limits
+from lcglm_core.io.files import archive
 from lcglm_core.io.tables.grid import Grid, grid_of_cells
-from lcglm_core.messages import InputError
 
 Faults = dict[tuple[int, int], str]
 """By row and column, what to show for cells that the library would pass off as blank."""

@@ -5,10 +5,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from lcglm_core.data import Floats, NetworkData, ZoneData
+from lcglm_core.core.data import Floats, ZoneData
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Result
 from lcglm_core.io.writers.summary import NOT_CONVERGED
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.results import Result
 
 
 def has_shapes(data: ZoneData) -> bool:

@@ -14,10 +14,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lcglm_core.data import Floats, NetworkData
-from lcglm_core.io.visum import NAMES_ARE_IDS
+from lcglm_core.core.data import Floats
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Flows, Result
+from lcglm_core.io.formats.visum import NAMES_ARE_IDS
 from lcglm_core.io.writers.summary import NOT_CONVERGED, product
-from lcglm_core.results import Flows, Result
 
 _BLOCK_CELLS = 250_000
 _LARGEST_NUMBER = 2**31 - 1

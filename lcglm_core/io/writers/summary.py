@@ -5,8 +5,8 @@ import math
 from importlib.metadata import PackageNotFoundError, version
 from typing import IO, Any
 
+from lcglm_core.core.results import Result
 from lcglm_core.io.reading import guesses
-from lcglm_core.results import Result
 
 NOT_CONVERGED = "NOT CONVERGED: the fit did not converge, so these numbers are not reliable"
 

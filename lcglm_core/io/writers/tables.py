@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.csv
 import xlsxwriter
 
+from lcglm_core.core.messages import Progress, silent
+from lcglm_core.core.results import Result
 from lcglm_core.io.writers.summary import NOT_CONVERGED, product, warnings_of, write_summary
-from lcglm_core.messages import Progress, silent
-from lcglm_core.results import Result
 
 SHEET_ROWS = 1_048_575
 _BLOCK_ROWS = 250_000

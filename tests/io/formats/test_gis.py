@@ -14,10 +14,10 @@ import pyogrio.raw
 import pytest
 import shapely
 
-from lcglm_core.io.formats import parse, recognise
-from lcglm_core.io.gis import bundle_shapefiles
-from lcglm_core.io.projection import to_lonlat
-from lcglm_core.messages import InputError
+from lcglm_core.core.messages import InputError
+from lcglm_core.io.formats.detect import parse, recognise
+from lcglm_core.io.formats.gis import bundle_shapefiles
+from lcglm_core.io.formats.projection import to_lonlat
 
 # A point on the British National Grid, which is at 52.658° N, 1.716° E in WGS 84.
 EAST, NORTH = 651409.903, 313177.270

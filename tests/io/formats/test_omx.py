@@ -5,8 +5,8 @@ import numpy as np
 import openmatrix
 import pytest
 
-from lcglm_core.io.formats import parse
-from lcglm_core.messages import InputError
+from lcglm_core.core.messages import InputError
+from lcglm_core.io.formats.detect import parse
 
 CELLS = np.arange(9.0).reshape(3, 3)
 

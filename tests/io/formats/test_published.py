@@ -5,8 +5,8 @@ import openmatrix
 import pandas as pd
 import pytest
 
-from lcglm_core.io.formats import parse
-from lcglm_core.io.projection import to_lonlat
+from lcglm_core.io.formats.detect import parse
+from lcglm_core.io.formats.projection import to_lonlat
 
 
 def read(path, **options):

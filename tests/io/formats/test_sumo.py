@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from lcglm_core.io.formats import parse
-from lcglm_core.io.projection import to_lonlat
-from lcglm_core.messages import InputError
+from lcglm_core.core.messages import InputError
+from lcglm_core.io.formats.detect import parse
+from lcglm_core.io.formats.projection import to_lonlat
 
 NET = """<?xml version="1.0" encoding="UTF-8"?>
 <net>

@@ -6,9 +6,9 @@ import gzip
 import numpy as np
 import pytest
 
+from lcglm_core.core.messages import InputError
 from lcglm_core.io import limits
-from lcglm_core.io.formats import parse, recognise
-from lcglm_core.messages import InputError
+from lcglm_core.io.formats.detect import parse, recognise
 
 NAN = np.nan
 LISTED = (

@@ -4,8 +4,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from lcglm_core.core.sources import Source
 from lcglm_core.io.assembly import build_study
-from lcglm_core.io.sources import Source
 
 
 @pytest.fixture(scope="session")

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lcglm_core import estimate
+from lcglm_core.core.settings import MatrixModel, NetworkModel
+from lcglm_core.core.sources import Source
 from lcglm_core.io.assembly import build_study
-from lcglm_core.io.sources import Source
-from lcglm_core.settings import MatrixModel, NetworkModel
 
 AWKWARD = [
     "001",

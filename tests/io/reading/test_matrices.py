@@ -8,10 +8,10 @@ import pytest
 from pyproj import Geod
 
 from lcglm_core import estimate
+from lcglm_core.core.messages import InputError
 from lcglm_core.io.assembly import STRAIGHT_LINE, offers_straight_line
+from lcglm_core.io.log import Question
 from lcglm_core.io.reading import read
-from lcglm_core.io.sources import Question
-from lcglm_core.messages import InputError
 
 MARGINS = "zone,origins,destinations\n1,100,150\n2,200,250\n3,300,200\n"
 VALUES = [[1, 12, 13], [21, 2, 23], [31, 32, 3]]

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from lcglm_core.cli import main
+from lcglm_core.core.messages import InputError
 from lcglm_core.io.reading import guesses, read
 from lcglm_core.io.sorting import sort_files
 from lcglm_core.io.study_file import load_study, open_study, save_study
-from lcglm_core.messages import InputError
 
 MARGINS = "zone,origins,destinations\n1,10,40\n2,20,30\n3,30,20\n4,40,10\n"
 NETWORK = {

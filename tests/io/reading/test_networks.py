@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from lcglm_core import estimate
+from lcglm_core.core.messages import InputError
+from lcglm_core.core.sources import Source
 from lcglm_core.io.assembly import build_study
-from lcglm_core.io.sources import Question, Source
-from lcglm_core.messages import InputError
+from lcglm_core.io.log import Question
 
 # A and B feed the junction J, which leads to C and D.
 LINKS = "link,from_node,to_node\na,A,J\nb,B,J\nc,J,C\nd,J,D\n"

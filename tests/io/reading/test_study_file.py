@@ -12,12 +12,12 @@ import pandas as pd
 import pytest
 
 from lcglm_core import InputError, estimate, load_study, make_study, save_study
+from lcglm_core.core.settings import Growth, Prior
 from lcglm_core.io import content, limits
 from lcglm_core.io.assembly import build_study
 from lcglm_core.io.reading import guesses, read
 from lcglm_core.io.sorting import is_study, sort_files
 from lcglm_core.io.study_file import open_study, study_toml
-from lcglm_core.settings import Growth, Prior
 
 SAVED = Path(__file__).parent / "saved"
 CASES = Path(__file__).parents[2] / "cases"

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lcglm_core.core.messages import InputError
+from lcglm_core.core.sources import ROLES
+from lcglm_core.io.log import Question
 from lcglm_core.io.reading import editable, edited, guesses, read
-from lcglm_core.io.sources import ROLES, Question
 from lcglm_core.io.tables import dates
-from lcglm_core.messages import InputError
 
 PLAIN = "zone,origins,destinations\nZürich,1234.5,20\n007,30,1244.5\n"
 ROWS = [["Zürich", 1234.5, 20], ["007", 30, 1244.5]]

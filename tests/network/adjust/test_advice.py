@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import trials
 from lcglm_core import estimate, load_study
-from lcglm_core.network import advice
+from lcglm_core.network.posterior import advice
 
 
 @pytest.fixture(scope="module")

@@ -5,16 +5,16 @@ import pytest
 from scipy import optimize, sparse, stats
 
 from benchmarks import trials
-from lcglm_core.messages import silent
-from lcglm_core.network.adjust import mode
-from lcglm_core.network.adjust.counts import pool
-from lcglm_core.network.adjust.flaws import Flaws
-from lcglm_core.network.adjust.linearised import NOISES, Cholesky, Pieces
-from lcglm_core.network.adjust.pattern import Pattern, learn, multiplier
-from lcglm_core.network.adjust.posterior import Covariance
-from lcglm_core.network.adjust.spreads import BELIEF, FIRM_BELIEFS, Spreads
-from lcglm_core.network.paths import build_paths
-from lcglm_core.network.system import build_system
+from lcglm_core.core.messages import silent
+from lcglm_core.network.methods.adjust import mode
+from lcglm_core.network.methods.adjust.counts import pool
+from lcglm_core.network.methods.adjust.flaws import Flaws
+from lcglm_core.network.methods.adjust.linearised import NOISES, Cholesky, Pieces
+from lcglm_core.network.methods.adjust.pattern import Pattern, learn, multiplier
+from lcglm_core.network.methods.adjust.posterior import Covariance
+from lcglm_core.network.methods.adjust.spreads import BELIEF, FIRM_BELIEFS, Spreads
+from lcglm_core.network.observe.paths import build_paths
+from lcglm_core.network.observe.system import build_system
 
 
 @pytest.fixture(params=[(12, 2, "cell and distance"), (26, 1, "gravity")])

@@ -10,7 +10,7 @@ from scipy import optimize, sparse
 from benchmarks import trials
 from benchmarks.baselines import me2, spiess
 from lcglm_core import estimate, make_study
-from lcglm_core.network.adjust import fit, mode
+from lcglm_core.network.methods.adjust import fit, mode
 
 SPREADS = ("level_spread", "zone_spread", "slope_spread", "cell_spread")
 

@@ -1,0 +1,1 @@
+"""What every layer shares: the study, its settings, its result and messages."""

@@ -1,0 +1,38 @@
+"""A study: inputs, settings and named scenarios."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.messages import Finding, counted
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.settings import Model
+from lcglm_core.core.sources import Source
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study:
+    """Everything that decides an estimate."""
+
+    data: MatrixData | NetworkData
+    model: Model
+    name: str = "Untitled study"
+    scenarios: Mapping[str, Model] = field(default_factory=dict)
+    criteria: Mapping[str, float] = field(default_factory=dict)
+    """Acceptance thresholds that differ from the defaults."""
+    findings: tuple[Finding, ...] = ()
+    sources: tuple[Source, ...] = ()
+    """The inputs as they were given, from which the study is saved."""
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {self.kind}, {counted(len(self.data.zones), 'zone')}>"
+
+    @property
+    def kind(self) -> Literal["matrix", "network"]:
+        return "matrix" if isinstance(self.data, MatrixData) else "network"
+
+    def with_model(self, **changes: Any) -> "Study":
+        """The same study with some `[model]` keys changed."""
+        values = dict(self.model) | {"lambda_" if key == "lambda" else key: v for key, v in changes.items()}
+        return replace(self, model=type(self.model).model_validate(values))

@@ -1,0 +1,150 @@
+"""A network study's inputs, matched with its links and zones."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcglm_core.core.messages import Finding, InputError, listed
+from lcglm_core.core.network_data import NetworkData, Routes
+from lcglm_core.io import limits
+from lcglm_core.io.assembly import geography, graph, paths, sites
+from lcglm_core.io.assembly.matrices import matrices
+from lcglm_core.io.reading import Reading
+from lcglm_core.io.roles.places import Layer
+from lcglm_core.io.tables.ids import locate, natural_order
+from lcglm_core.validation import inputs, junctions
+
+
+def network_data(readings: list[Reading], about: dict[str, Any], findings: list[Finding]) -> NetworkData:
+    given, files = {reading.source.role: reading for reading in readings}, about["files"]
+    layers: dict[str, Layer] = {
+        role: given[role].value for role in ("links", "nodes", "zones") if role in given
+    }
+    if "links" in layers and layers["links"].nodes is not None:
+        layers["own nodes"] = layers["links"].nodes
+    layers, geographic = geography.in_one_system(layers, findings)
+    counts = sites.gathered([reading for reading in readings if reading.source.role == "counts"], findings)
+    listing = given["routes"].value if "routes" in given else None
+    routed = listing.names.tolist() if listing and not listing.by_nodes else []
+    mentioned = pd.Index([*routed, *sites.mentioned_links(counts)], dtype="str").unique()
+    if "links" in layers:
+        links, nodes = graph.links_and_nodes(layers, mentioned, findings)
+    else:
+        links, nodes = (
+            pd.DataFrame({"link": pd.array(sites.link_ids(routed, counts), "str"), "twin": -1}),
+            None,
+        )
+    if nodes is None and "nodes" in layers:
+        findings.append(
+            Finding("warning", f"{files['nodes']} is not used, since no link file gives the links' ends.")
+        )
+    finder = paths.LinkFinder(links, files.get("links") or files["routes"], findings)
+    routes = paths.routes_on(finder, listing) if listing else None
+    counts = sites.counts_on(finder, counts)
+
+    if routes is not None:
+        named = pd.concat([routes.table["origin"], routes.table["destination"]])
+    elif nodes is None:
+        raise InputError(
+            f"Routes cannot be generated, since {files['links']} lacks from_node and to_node. Add them."
+        )
+    else:
+        nodes = graph.with_zones(nodes, links, layers.get("zones"), _zones_named(given), findings)
+        named = nodes["zone"][nodes["zone"] != ""]
+    zones = pd.Index(natural_order(named.unique()), dtype="str")
+    limits.check(
+        len(zones), limits.MOST_ZONES, "zones", files.get("routes") or files.get("nodes") or files["links"]
+    )
+    places = _network_places(zones, layers.get("zones"), nodes, finder, routes, findings)
+    known: dict[str, Any] = about | {"geographic": geographic, "places": places}
+    known |= matrices(given, zones, np.ones(len(zones), dtype=bool), known, findings)
+    if "seed" in known and not known["seed"].any():
+        del known["seed"]
+        findings.append(
+            Finding("warning", f"{files['seed']} has no trips between the zones, and was not used.")
+        )
+    known |= _constraints(given, zones, known, findings)
+    links = links.drop(columns=["twin", "screenline"], errors="ignore")
+    data = NetworkData(zones=tuple(zones), counts=counts, links=links, nodes=nodes, routes=routes, **known)
+    findings += junctions.stray_routes(data) + junctions.imbalances(data)
+    return data
+
+
+def _zones_named(given: Mapping[str, Reading]) -> pd.Index:
+    """The zones according to the first file that lists them."""
+    if "seed" in given and not (seed := given["seed"].value).positional:
+        return pd.Index([*seed.origins, *seed.destinations], dtype="str").unique()
+    if "zones" in given:
+        return pd.Index(given["zones"].value.table["zone"])
+    return pd.Index(given["margins"].value["zone"] if "margins" in given else [], dtype="str")
+
+
+def _network_places(
+    zones: pd.Index,
+    layer: Layer | None,
+    nodes: pd.DataFrame | None,
+    finder: paths.LinkFinder,
+    routes: Routes | None,
+    findings: list[Finding],
+) -> pd.DataFrame | None:
+    """From the zone file, or else amid each zone's nodes or the ends of its routes."""
+    places = None if layer is None else geography.zone_places(layer, zones, findings)
+    if nodes is None or nodes["x"].isna().all():
+        return places
+    centres = nodes.groupby("zone")[["x", "y"]].mean()
+    if routes is not None:
+        at = np.concatenate(
+            [finder.tail[routes.steps[routes.starts[:-1]]], finder.head[routes.steps[routes.starts[1:] - 1]]]
+        )
+        zone = pd.concat([routes.table["origin"], routes.table["destination"]], ignore_index=True)
+        ends = pd.DataFrame({"zone": zone, "at": at}).drop_duplicates()
+        points = nodes.set_index("node")[["x", "y"]].loc[finder.nodes[ends["at"]]]
+        centres = centres.combine_first(points.groupby(ends["zone"].to_numpy()).mean())
+    found = geography.blank_places(zones, centres)
+    return found if places is None else places.fillna({"x": found["x"], "y": found["y"]})
+
+
+def _constraints(
+    given: Mapping[str, Reading], zones: pd.Index, known: dict[str, Any], findings: list[Finding]
+) -> dict[str, Any]:
+    """The trip ends, bands and frozen cells of a network study."""
+    files = known["files"]
+    found: dict[str, Any] = {}
+
+    def among_zones(labels: pd.Series, role: str) -> np.ndarray:
+        at = locate(labels, zones, files[role], findings)
+        if (at < 0).any():
+            raise InputError(
+                f"{files[role]} names zone {listed(labels[at < 0].unique())}, which the network lacks. "
+                f"Use its zones' ids, such as {listed(zones[:2])}, or delete those rows."
+            )
+        return at
+
+    if "margins" in given:
+        margins = given["margins"].value
+        margins = margins[
+            margins["zone"].isin(zones) | (margins[["origins", "destinations"]] > 0).any(axis=1)
+        ]
+        at = among_zones(margins["zone"], "margins")
+        for end in ("origins", "destinations"):
+            found[end] = np.full(len(zones), np.nan)
+            found[end][at] = margins[end]
+        if "seed" in known:
+            inputs.check_orientation(known["seed"], found["origins"], found["destinations"], files, findings)
+    if "tld" in given:
+        bands = given["tld"].value
+        scale = known["seed"].sum() if "seed" in known else np.inf
+        if shares := inputs.are_shares(bands["trips"].sum(), scale):
+            bands = bands.assign(trips=bands["trips"] / bands["trips"].sum())
+            findings.append(
+                Finding("note", f"The bands of {files['tld']} were read as percentages of all trips.")
+            )
+        inputs.check_gaps(bands, None, np.inf, files["tld"], findings)
+        found |= {"bands": bands, "bands_are_shares": shares}
+    if "frozen" in given:
+        cells = given["frozen"].value
+        ends = (zones[among_zones(cells[end], "frozen")] for end in ("origin", "destination"))
+        found["frozen"] = tuple(zip(*ends, strict=True))
+    return found

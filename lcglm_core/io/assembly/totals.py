@@ -1,0 +1,67 @@
+"""A matrix study's inputs, matched with its zone totals."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcglm_core.core.matrix_data import MatrixData
+from lcglm_core.core.messages import Finding, InputError, listed
+from lcglm_core.io.assembly import geography
+from lcglm_core.io.assembly.matrices import matrices
+from lcglm_core.io.log import Question
+from lcglm_core.io.reading import Reading, read
+from lcglm_core.io.roles.places import Layer
+from lcglm_core.io.tables.ids import locate
+from lcglm_core.validation import inputs
+
+
+def matrix_data(readings: list[Reading], about: dict[str, Any], findings: list[Finding]) -> MatrixData:
+    given = {reading.source.role: reading for reading in readings}
+    margins, files = given["margins"].value, about["files"]
+    zones = pd.Index(margins["zone"])
+    origins, destinations = inputs.checked_totals(margins, files["margins"], findings)
+    layers, geographic = geography.in_one_system(
+        {"zones": given["zones"].value} if "zones" in given else {}, findings
+    )
+    known: dict[str, Any] = about | {"geographic": geographic, "places": None}
+    if layers:
+        known["places"] = geography.zone_places(layers["zones"], zones, findings)
+    known |= matrices(given, zones, origins + destinations > 0, known, findings)
+    if "tld" in given:
+        totals = origins.sum(), destinations.sum()
+        known["bands"] = inputs.bands_in_trips(given["tld"].value, totals, files, findings)
+        inputs.check_gaps(known["bands"], known["costs"], min(totals), files["tld"], findings)
+    if "seed" in known:
+        if not known["seed"].any():
+            raise InputError(
+                f"{files['seed']} has no trips between the study's zones. Fill it in, or leave it out."
+            )
+        inputs.check_orientation(known["seed"], origins, destinations, files, findings)
+    return MatrixData(zones=tuple(zones), origins=origins, destinations=destinations, **known)
+
+
+def by_fitting_ids(reading: Reading, zones: pd.Index, findings: list[Finding]) -> Reading:
+    """A GIS layer has many columns that look like ids. The right one is that with the study's zones."""
+
+    def matched(layer: Layer) -> int:
+        return int(np.count_nonzero(locate(layer.table["zone"], zones, layer.name, []) >= 0))
+
+    source, key = reading.source, "columns.zone"
+    if key not in source.options and (guessed := matched(reading.value)) < len(zones):
+        fitting = {}
+        for column in next((guess.choices[1:40] for guess in reading.guesses if guess.key == key), ()):
+            with suppress(InputError):
+                other = read(source.with_options(**{key: column}))
+                if matched(other.value) > max(guessed, len(zones) / 2):
+                    fitting[column] = other
+        if len(fitting) > 1:
+            prompt = (
+                f"The columns {listed(fitting)} of {source.title} all look like the zones' ids. Which are?"
+            )
+            raise Question(source, key, prompt, tuple(fitting))
+        for column, other in fitting.items():
+            findings.append(Finding("note", f"The zones' ids were found under “{column}” in {source.title}."))
+            return other
+    return reading

@@ -1,0 +1,1 @@
+"""The formats of planners' tools, one module each."""

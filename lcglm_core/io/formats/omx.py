@@ -1,0 +1,132 @@
+"""Open Matrix files: HDF5, with matrices under /data and zone ids under /lookup."""
+
+import io
+import math
+import re
+from collections.abc import Mapping
+
+import h5py
+import numpy as np
+
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import InputError
+from lcglm_core.io import limits
+from lcglm_core.io.parsed import Choice, Matrix, Parsed, choose, open_choices
+
+_ID_NAMES = re.compile(r"(zones?|taz|main_index|no|zone_?(ids?|no|numbers?)|taz_?id|id)", re.IGNORECASE)
+
+
+def read_omx(name: str, content: bytes, options: Mapping[str, str]) -> Parsed:
+    try:
+        with h5py.File(io.BytesIO(content), "r") as file:
+            return _read(name, file, options)
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{name} is damaged, or is packed in a way that OMX does not allow (it allows only zlib). "
+            "Export it again."
+        ) from None
+
+
+def _read(name: str, file: h5py.File, options: Mapping[str, str]) -> Parsed:
+    matrices = {
+        key: data
+        for key, data in _datasets(name, file, "data").items()
+        if data.ndim == 2 and data.size and data.dtype.kind in "biuf"
+    }
+    if not matrices:
+        raise InputError(f"{name} is an HDF5 file with no matrix under /data. Export it again as OMX.")
+    ours = "LCGLM_CONVERGED" in file.attrs
+    which = choose(name, "matrix", list(matrices), options, likely="estimate" if ours else None)
+    data = matrices[which.value]
+    rows, columns = data.shape
+    limits.check(max(rows, columns), limits.MOST_ZONES, "zones", name)
+    lookups = _lookups(name, file, {rows, columns}, options.get("lookup"))
+    choices: list[Choice] = [which]
+    sides = []
+    for size in dict.fromkeys([rows, columns]):
+        fitting = [key for key, ids in lookups.items() if len(ids) == size]
+        if fitting:
+            likely = [key for key in fitting if _ID_NAMES.fullmatch(key)]
+            given = options if rows == columns or options.get("lookup") in fitting else {}
+            choices.append(choose(name, "lookup", fitting, given, likely[0] if len(likely) == 1 else None))
+            sides.append(lookups[choices[-1].value])
+    positional = len(sides) < len({rows, columns})
+    if positional and "lookup" in options:
+        raise InputError(
+            f'{name} has no lookup "{options["lookup"]}" that fits its matrix. Leave `lookup` out.'
+        )
+    if positional:
+        sides = [tuple(str(number + 1) for number in range(size)) for size in (rows, columns)]
+    matrix = Matrix(sides[0], sides[-1], _values(data), positional)
+    return Parsed(format="OMX", matrix=matrix, choices=open_choices(*choices))
+
+
+def _datasets(name: str, file: h5py.File, folder: str) -> dict[str, h5py.Dataset]:
+    """The arrays of one group. HDF5 has three ways to point at other files, and all are refused."""
+
+    def inside(group: h5py.Group, key: str) -> h5py.Group | h5py.Dataset:
+        if isinstance(group.get(key, getlink=True), h5py.HardLink):
+            item = group[key]
+            if not isinstance(item, h5py.Dataset) or not (item.is_virtual or item.external):
+                return item
+        raise InputError(
+            f'{name}: "{key}" points to data kept elsewhere. Export a file that holds its own data.'
+        )
+
+    if folder not in list(file) or not isinstance(group := inside(file, folder), h5py.Group):
+        return {}
+    found = {key: item for key in group if isinstance(item := inside(group, key), h5py.Dataset)}
+    for data in found.values():
+        # A chunk is unpacked whole, however little of it the array uses.
+        limits.check(
+            math.prod(data.chunks or ()) * data.dtype.itemsize,
+            limits.MOST_UNPACKED,
+            "bytes when unpacked",
+            name,
+        )
+    return found
+
+
+def _lookups(name: str, file: h5py.File, sizes: set[int], wanted: str | None) -> dict[str, tuple[str, ...]]:
+    """The lookups that could be ids. One with repeats, such as a district for each zone, cannot."""
+    lookups, unpacked = {}, 0
+    for key, data in _datasets(name, file, "lookup").items():
+        is_text = h5py.check_string_dtype(data.dtype) is not None
+        if data.size not in sizes or data.size not in data.shape or not (is_text or data.dtype.kind in "iuf"):
+            continue
+        limits.check(unpacked := unpacked + data.nbytes, limits.MOST_UNPACKED, "bytes when unpacked", name)
+        ids = tuple(_id(value) for value in data[()].ravel().tolist())
+        if len(set(ids)) == len(ids) and "" not in ids:
+            lookups[key] = ids
+        elif key == wanted or (wanted is None and _ID_NAMES.fullmatch(key)):
+            raise InputError(
+                f'{name}: the lookup "{key}" has blank or repeated ids, so rows cannot be matched to zones. '
+                "Mend it, or set `lookup` to another."
+            )
+    return lookups
+
+
+def _id(value: bytes | float) -> str:
+    if not isinstance(value, bytes):
+        return str(int(value)) if float(value).is_integer() else str(value)
+    try:
+        return value.decode("utf-8").strip()
+    except UnicodeDecodeError:
+        return value.decode("cp1252", "replace").strip()
+
+
+def _values(data: h5py.Dataset) -> Floats:
+    stored = data[()]
+    values = stored.astype(np.float64, copy=False)
+    marker = np.ravel(data.attrs.get("NA", []))
+    if marker.size == 1 and marker.dtype.kind in "iufSU":
+        try:
+            missing = float(marker[0])
+        except ValueError:
+            return values
+        # The marker may be stored more exactly than the cells are.
+        with np.errstate(over="ignore"):
+            values[stored == (stored.dtype.type(missing) if stored.dtype.kind == "f" else missing)] = np.nan
+    return values

@@ -1,0 +1,117 @@
+"""TNTP files of trips, links, nodes and flows. A link's id is "from-to", and a parallel one's "from-to#2"."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from lcglm_core.core.messages import Finding, InputError
+from lcglm_core.io import limits
+from lcglm_core.io.formats.words import Words, matrix_of
+from lcglm_core.io.parsed import Parsed
+
+_WHOLE = r"^\d{1,18}$"
+
+
+def read_tntp(name: str, text: str) -> Parsed:
+    lines = Words.lines_of(name, text, comment="~.*")
+    tagged = lines.matches("^<")
+    tags = (re.fullmatch(r"<([^>]*)>\s*(\S*).*", line) for line in lines[tagged].text.to_pylist())
+    stated = {" ".join(tag[1].upper().split()): tag[2] for tag in tags if tag}
+    body = lines[~tagged & ~lines.matches(r"^[;\s]*$")]
+    if body.matches(r"^origin\s+\d").any():
+        return _trips(body, stated)
+    heading = body.at(0).lower() if len(body) and not body.at(0)[0].isdigit() else ""
+    body = body[1:] if heading else body
+    if not len(body):
+        raise InputError(f"{name} has no rows below its heading. Check that the file was saved in full.")
+    limits.check(len(body), limits.MOST_LINKS, "rows", name)
+    width = int(body[:1].split(";:")[1][0])
+    if heading.startswith("node") or (width == 3 and "vol" not in heading):
+        node, x, y = _columns(body, 3, "a node's number, x and y")
+        nodes = pd.DataFrame({"node": _ids(node), "x": x.numbers(), "y": y.numbers()})
+        return Parsed(format="TNTP nodes", tables={"nodes": nodes})
+    if "vol" in heading or width == 4:
+        tail, head, volume = _columns(body, 3, "the from node, the to node and the volume")
+        return Parsed(
+            format="TNTP flows", tables={"counts": _links(tail, head).assign(count=volume.numbers())}
+        )
+    return _network(body, stated)
+
+
+def _trips(body: Words, stated: dict[str, str]) -> Parsed:
+    words, _ = body.split(";:")
+    # "Origin 7" is a pair of words, like "12 : 3.5".
+    body.require(body.split(";:")[1] % 2 == 0, '"Origin n" or "destination : trips;" pairs')
+    keys, values = words[0::2], words[1::2]
+    opens = keys.matches("^origin$")
+    keys[:1].require(opens[:1], '"Origin n" before the first trips')
+    for ids in (keys[~opens], values[opens]):
+        ids.require(ids.matches(_WHOLE), "a zone's number")
+    zones = values[opens].text.to_pylist()
+    n = _whole(stated, "NUMBER OF ZONES")
+    limits.check(n, limits.MOST_ZONES, "zones", body.name)
+    if all(zone == str(int(zone)) and 1 <= int(zone) <= n for zone in zones):
+        zones = [str(zone) for zone in range(1, n + 1)]
+    origins = values[opens][np.cumsum(opens)[~opens] - 1]
+    matrix = matrix_of(origins, keys[~opens], values[~opens].numbers(), zones=zones)
+    total = pd.to_numeric(stated.get("TOTAL OD FLOW", ""), errors="coerce")
+    found = float(np.nansum(matrix.values))
+    off = abs(found - total) > max(1e-3 * total, 0.5)
+    findings = _mismatch(body.name, f"{total:,.0f} trips", f"{found:,.0f}") if off else ()
+    return Parsed(format="TNTP trips", matrix=matrix, findings=findings)
+
+
+def _network(body: Words, stated: dict[str, str]) -> Parsed:
+    tail, head, _, _, time = _columns(
+        body, 5, "the from node, the to node, capacity, length and free-flow time"
+    )
+    links = _links(tail, head).assign(cost=time.numbers())
+    ids = sorted({*links["from_node"], *links["to_node"]}, key=int)
+    numbers = np.array([int(node) for node in ids])
+    first_through = _whole(stated, "FIRST THRU NODE") or 1
+    zones = _whole(stated, "NUMBER OF ZONES") or first_through - 1
+    nodes = pd.DataFrame(
+        {"node": ids, "zone": np.where(numbers <= zones, ids, ""), "through": numbers >= first_through}
+    )
+    if first_through == 1:
+        nodes["through"] = True
+    count = _whole(stated, "NUMBER OF LINKS")
+    findings = (
+        _mismatch(body.name, f"{count:,} links", f"{len(links):,}") if count not in (0, len(links)) else ()
+    )
+    return Parsed(format="TNTP network", tables={"links": links, "nodes": nodes}, findings=findings)
+
+
+def _columns(body: Words, number: int, expected: str) -> list[Words]:
+    words, counts = body.split(";:")
+    body.require(counts >= number, expected)
+    # A value left out in the middle of a row would move the later ones into the wrong columns.
+    usual = int(np.bincount(counts).argmax())
+    body.require(counts >= usual, f"{usual} values, as in the other rows")
+    firsts = np.cumsum(counts) - counts
+    return [words[firsts + column] for column in range(number)]
+
+
+def _ids(words: Words) -> list[str]:
+    words.require(words.matches(_WHOLE), "a node's number")
+    return words.text.to_pylist()
+
+
+def _links(tail: Words, head: Words) -> pd.DataFrame:
+    links = pd.DataFrame({"from_node": _ids(tail), "to_node": _ids(head)})
+    ends = links["from_node"] + "-" + links["to_node"]
+    nth = ends.groupby(ends).cumcount() + 1
+    links.insert(0, "link", ends.where(nth == 1, ends + "#" + nth.astype(str)))
+    return links
+
+
+def _whole(stated: dict[str, str], key: str) -> int:
+    """A count from the metadata, or 0 where it is missing. Some files write -1 for that."""
+    value = stated.get(key, "")
+    return int(value) if re.fullmatch(_WHOLE, value) else 0
+
+
+def _mismatch(name: str, stated: str, found: str) -> tuple[Finding, ...]:
+    message = f"{name} states {stated} at its top, but holds {found}. Check that the file is whole."
+    return (Finding("warning", message),)

@@ -1,0 +1,113 @@
+"""The measurements that one matrix is fitted to, and which of them look faulty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.network.observe.system import Sample
+
+FAULT_RATE = 0.02
+"""The share of counts that are expected to be grossly wrong."""
+MOST_FAULTY = 0.1
+"""No more than this share of the counts is ever discounted."""
+_LEAST_FAULT = 0.15
+"""A faulty count is out by at least this share, and by a GEH of about 5."""
+_VAGUEST = 0.2
+"""A count is not judged against a prediction whose standard error is a greater share of it than this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """m sites, each with the mean of what was measured there on the dates that share a matrix."""
+
+    sites: Ints
+    crossings: sparse.csr_array
+    """(R, m), over the prior's flows."""
+    y: Floats
+    measured: np.ndarray
+    """(dates, m): whether the site was measured on each date."""
+    stated: Floats
+    """The relative variance of y that comes from errors that the user gave."""
+    unstated: Floats
+    """What the variance of one count with no stated error is multiplied by, in that of y."""
+
+    def subset(self, kept: Ints) -> "Counts":
+        parts = (self.y[kept], self.measured[:, kept], self.stated[kept], self.unstated[kept])
+        return Counts(self.sites[kept], self.crossings[:, kept], *parts)
+
+    def averaged(self, covariance: Floats) -> Floats:
+        """The covariance of y from that of one date's traffic, the dates being independent."""
+        if len(self.measured) == 1:
+            return covariance
+        weights = self.measured / self.measured.sum(axis=0)
+        return covariance * (weights.T @ weights)
+
+
+def pool(samples: Sequence[Sample], crossings: sparse.csc_array) -> Counts:
+    """Average some periods' samples by site. `crossings` has a column for every site."""
+    sites = np.unique(np.concatenate([sample.sites for sample in samples]))
+    measured = np.zeros((len(samples), len(sites)), dtype=bool)
+    total, stated, unstated = np.zeros((3, len(sites)))
+    for date, sample in zip(measured, samples, strict=True):
+        place = np.searchsorted(sites, sample.sites)
+        date[place] = True
+        total[place] += sample.y
+        # A trip end or a band is one figure, however many dates repeat it.
+        stated[place] += np.nan_to_num(sample.error) ** 2 * np.where(sample.rows < 0, len(samples), 1)
+        unstated[place] += np.isnan(sample.error)
+    dates = measured.sum(axis=0)
+    return Counts(
+        sites, crossings[:, sites].tocsr(), total / dates, measured, stated / dates**2, unstated / dates**2
+    )
+
+
+def screen(counts: Counts, precision: Floats, weights: Floats, noise: Floats, extra: Floats) -> Floats:
+    """The variance to add to each count, so that those more likely faulty than not lose their pull.
+
+    `precision` is the inverse of y's prior covariance and `weights` its product with y, both with
+    the last call's `extra` in; `noise` is the variance of a sound count about its expected flow.
+    Counts are judged one at a time, worst first, so that a fault does not condemn its neighbours.
+    """
+    extra, weights, diagonal = extra.copy(), weights.copy(), precision.diagonal().copy()
+    most = int(MOST_FAULTY * len(extra) + 0.5)
+    columns, gains = np.empty((0, len(extra))), np.empty(0)
+
+    def judge() -> tuple[Floats, Floats]:
+        error = weights / diagonal
+        variance = 1 / diagonal
+        # Where the prediction rests on the seed and not on other counts, a surprise may be real news.
+        # That is likelier upwards: one cell may be many times its seed, but none can fall below nothing.
+        df = np.where(error > 0, 1, 4) / np.maximum(1 - noise / variance, 0.1) ** 2
+        sound = -special.betaln(0.5, df / 2) - np.log(df * variance) / 2
+        sound -= (df + 1) / 2 * np.log1p(error**2 / variance / df)
+        larger = np.maximum(counts.y, counts.y - error) + 1
+        odds = np.log(FAULT_RATE / (2 * larger)) - sound
+        gross = (error**2 > _LEAST_FAULT**2 * larger**2 + 25 * larger) & (
+            variance < (_VAGUEST * (counts.y - error)) ** 2
+        )
+        return np.where(
+            gross & (extra == 0) & (counts.stated == 0) & (counts.unstated > 0), odds, -np.inf
+        ), 10 * error**2
+
+    def change(site: int, variance: float) -> None:
+        nonlocal columns, gains
+        column = precision[site] - (gains * columns[:, site]) @ columns
+        gain = 1 / (1 / (variance - extra[site]) + column[site])
+        weights[:] -= column * (gain * weights[site])
+        diagonal[:] -= gain * column**2
+        extra[site] = variance
+        columns, gains = np.vstack([columns, column]), np.append(gains, gain)
+
+    # All are let back in first, so that counts which bear each other out are not condemned for good.
+    for site in np.flatnonzero(extra):
+        change(int(site), 0.0)
+    for _ in range(most):
+        odds, variance = judge()
+        worst = int(odds.argmax())
+        if odds[worst] <= 0:
+            break
+        change(worst, variance[worst])
+    return extra

@@ -1,0 +1,179 @@
+"""The model linearised at one matrix.
+
+With J = Mᵀ diag(slope), the working response is normal about 0 with covariance G = J K Jᵀ + S,
+where S is the covariance of the counts about their expected flows. G is linear in the variances θ:
+those of the prior's components, and then the three of `NOISES`.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from lcglm_core.core.data import Floats
+from lcglm_core.network.methods.adjust.counts import Counts
+from lcglm_core.network.methods.adjust.prior import Component, Prior
+from lcglm_core.numerics.linalg import scale_rows
+
+NOISES = (
+    Component("traffic", "dispersion", 1.0),  # Poisson trips, which the counts along a route share
+    Component("miscount", "miscount", 0.4),  # a counter's own error, with variance as its flow
+    Component("counter", "count_error", 0.05),  # κ: the same, with variance as the square of its flow
+)
+_FLOOR = 1e-3
+"""Times its flow, the variance of a count that is said to be exact, so that such counts may disagree."""
+_THIN = 48
+
+
+class Cholesky:
+    """A positive definite matrix, factorised. The matrix given is overwritten."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self.lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+
+    def whiten(self, values: Floats) -> Floats:
+        return linalg.solve_triangular(self.lower, values, lower=True, check_finite=False)
+
+    def unwhiten(self, values: Floats) -> Floats:
+        """The transpose of `whiten`."""
+        return linalg.solve_triangular(self.lower, values, lower=True, trans=1, check_finite=False)
+
+    def solve(self, values: Floats) -> Floats:
+        return self.unwhiten(self.whiten(values))
+
+    def length(self, vector: Floats) -> float:
+        """The quadratic form of the inverse."""
+        return float(np.sum(self.whiten(vector) ** 2))
+
+    @cached_property
+    def inverse(self) -> Floats:
+        half = linalg.lapack.dpotri(self.lower, lower=True)[0]
+        whole = half.T + half
+        np.fill_diagonal(whole, half.diagonal())
+        return whole
+
+
+class Linearised:
+    """Every quantity is worked out when first needed.
+
+    `slope` is that of each flow in its change, and `flows` are those that set the counts' noise.
+    """
+
+    def __init__(self, prior: Prior, counts: Counts, slope: Floats, intercept: Floats, flows: Floats) -> None:
+        self.prior, self.counts, self.slope, self.flows = prior, counts, slope, flows
+        self.fitted = counts.crossings.T @ flows
+        self.working = counts.y - counts.crossings.T @ intercept
+
+    def seen(self, change: Floats) -> Floats:
+        """J times a vector or columns."""
+        return self.counts.crossings.T @ (self.slope * change.T).T
+
+    def pull(self, weights: Floats) -> Floats:
+        """Jᵀ times a vector or columns."""
+        return (self.slope * (self.counts.crossings @ weights).T).T
+
+    @cached_property
+    def _jacobian(self) -> sparse.csr_array:
+        """Jᵀ."""
+        return scale_rows(self.counts.crossings, self.slope)
+
+    @cached_property
+    def shared(self) -> Floats:
+        """(J X)ᵀ."""
+        of_ends = (self.prior.ends.T.tocsr() @ self._jacobian).toarray()
+        return np.vstack([(self._jacobian.T @ self.prior.features).T, of_ends])
+
+    @cached_property
+    def local(self) -> dict[str, sparse.csr_array]:
+        """(J Lᵦ)ᵀ for each block."""
+        return {name: block.T.tocsr() @ self._jacobian for name, block in self.prior.blocks.items()}
+
+    @cached_property
+    def _local_rows(self) -> dict[str, sparse.csr_array]:
+        return {name: block.T.tocsr() for name, block in self.local.items()}
+
+    def local_covariance(self, variances: dict[str, Floats]) -> Floats:
+        total = np.zeros((len(self.fitted),) * 2)
+        for name, variance in variances.items():
+            total += (self._local_rows[name] @ scale_rows(self.local[name], variance)).toarray()
+        return total
+
+    @cached_property
+    def traffic(self) -> Floats:
+        """Mᵀ diag(flows) M."""
+        crossings = self.counts.crossings
+        return self.counts.averaged((crossings.T.tocsr() @ scale_rows(crossings, self.flows)).toarray())
+
+    @cached_property
+    def errors(self) -> Floats:
+        """(3, m): the counters' variances for each unit of the last two θ, and the part that is given."""
+        # Errors scale with the fitted flow: scaled by the count, low counts would weigh more.
+        flow, unstated = self.fitted + 1, self.counts.unstated
+        return np.array([unstated * flow, unstated * flow**2, self.counts.stated * flow**2 + _FLOOR * flow])
+
+    def error_variance(self, theta: Floats) -> Floats:
+        """The diagonal of E."""
+        return np.append(theta[-2:], 1) @ self.errors
+
+    def noise(self, theta: Floats, extra: Floats) -> Floats:
+        """S, with some extra variance for each count."""
+        noise = theta[-3] * self.traffic
+        noise.flat[:: len(noise) + 1] += self.error_variance(theta) + extra
+        return noise
+
+    def covariance(self, theta: Floats, extra: Floats) -> Floats:
+        """G."""
+        total = self.noise(theta, extra)
+        total += self.local_covariance(self.prior.local_variances(theta))
+        for sign in (1.0, -1.0):
+            roots = [
+                abs(weight) ** 0.5 * (loadings.T @ self.shared[columns])
+                for columns, loadings, weight in self.prior.loaded(theta)
+                if weight * sign > 0
+            ]
+            if roots:
+                root = np.vstack(roots)
+                total += sign * (root.T @ root)
+        return total
+
+
+class Pieces:
+    """G taken apart by θ, for trying many. Each piece is kept whole, as a thin root, or as a diagonal."""
+
+    def __init__(self, at: Linearised, extra: Floats) -> None:
+        self.at, self.extra = at, extra
+        count = len(at.prior.components)
+        whole, thin, owners = {count: at.traffic}, [np.empty((0, len(extra)))], []
+        for index, component in enumerate(at.prior.components):
+            if component.local:
+                whole[index] = at.local_covariance(dict(component.local))
+            if component.loadings is not None:
+                root = component.loadings.T @ at.shared[component.columns]
+                if component.local or len(root) > _THIN:
+                    whole[index] = whole.get(index, 0) + component.sign * (root.T @ root)
+                else:
+                    thin.append(root)
+                    owners += [index] * len(root)
+        self._kept_whole, self._whole = list(whole), np.array(list(whole.values()))
+        self._owners, self._thin = np.array(owners, dtype=np.intp), np.vstack(thin)
+        self._membership = np.eye(count + len(NOISES))[:, self._owners]
+
+    def covariance(self, theta: Floats) -> Floats:
+        total = np.tensordot(theta[self._kept_whole], self._whole, 1)
+        total += (self._thin.T * theta[self._owners]) @ self._thin
+        total.flat[:: len(total) + 1] += self.at.error_variance(theta) + self.extra
+        return total
+
+    def times(self, vector: Floats) -> Floats:
+        """(len(θ), m): each piece times a vector."""
+        products = (self._membership * (self._thin @ vector)) @ self._thin
+        products[self._kept_whole] = self._whole @ vector
+        products[-2:] = self.at.errors[:2] * vector
+        return products
+
+    def traces(self, matrix: Floats) -> Floats:
+        """The trace of each piece times a symmetric matrix."""
+        traces = self._membership @ np.einsum("ij,ij->i", self._thin @ matrix, self._thin)
+        traces[self._kept_whole] = self._whole.reshape(len(self._whole), -1) @ matrix.ravel()
+        traces[-2:] = self.at.errors[:2] @ matrix.diagonal()
+        return traces

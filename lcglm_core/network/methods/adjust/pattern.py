@@ -1,0 +1,153 @@
+"""The first stage of a fit: the broad pattern of change, by level, zones and slopes, and the variances θ.
+
+The flows' own departures from the pattern are treated as noise here, with a mean of nothing. Fitted
+jointly with it, they would reward a pattern for making cells large, and so cheap to move.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lcglm_core.core.data import Floats
+from lcglm_core.core.messages import Progress
+from lcglm_core.network.methods.adjust.counts import Counts, screen
+from lcglm_core.network.methods.adjust.flaws import Flaws
+from lcglm_core.network.methods.adjust.linearised import Cholesky, Linearised, Pieces
+from lcglm_core.network.methods.adjust.prior import Prior
+from lcglm_core.network.methods.adjust.spreads import Spreads
+
+MOST_ROUNDS = 12
+NEAR = 0.04
+"""The pattern is moved until a typical flow's step is below this; the linear model takes the last step."""
+_REDRAWING_ROUNDS = 5
+
+
+def multiplier(change: Floats) -> tuple[Floats, Floats]:
+    """What a change from the pattern multiplies a flow by, and the slope of that.
+
+    It is 1 + change down to a half, and from there decays towards 0.
+    """
+    tail = np.exp(np.clip(2 * change + 1, -60, 0))
+    return np.where(change > -0.5, 1 + change, tail / 2), tail
+
+
+def level_of(prior: Prior, counts: Counts) -> float:
+    """The log of the counts' total over the seed's."""
+    return float(np.log((counts.y.sum() + 0.5) / ((counts.crossings.T @ prior.seed).sum() + 0.5)))
+
+
+class Pattern:
+    """One matrix's pattern, as it is improved. It starts at the seed, `scaled` to the counts or not."""
+
+    factor: Cholesky
+    """Of G at `at`, once fitted."""
+
+    def __init__(self, prior: Prior, counts: Counts, scaled: bool) -> None:
+        self.change = scaled * level_of(prior, counts) * prior.features[:, 0]
+        self.extra = np.zeros(len(counts.y))
+        """The variance added to each count; positive for those that look faulty."""
+        self.steps = 0
+        self.linearise(prior, counts, prior.seed * np.exp(self.change))
+
+    def linearise(self, prior: Prior, counts: Counts, flows: Floats) -> None:
+        slope = prior.seed * np.exp(self.change)
+        self.at = Linearised(prior, counts, slope, slope * (1 - self.change), flows)
+
+    def pull(self) -> Floats:
+        """K times this is the linear model's best change."""
+        return self.at.pull(self.factor.solve(self.at.working))
+
+    def rescreen(self, theta: Floats) -> bool:
+        """Judge the counts afresh. True if another set of them now looks faulty; `factor` is then stale."""
+        at, factor = self.at, self.factor
+        noise = theta[-3] * at.traffic.diagonal() + at.error_variance(theta)
+        extra = screen(at.counts, factor.inverse, factor.solve(at.working), noise, self.extra)
+        if np.allclose(extra, self.extra, rtol=0.5, atol=0):
+            return False
+        self.extra = extra
+        return True
+
+    def look_ahead(self, theta: Floats) -> tuple[Floats, Floats, float]:
+        """The next pattern, the flows with their departures, and how far off those are from `at`."""
+        at, pull = self.at, self.pull()
+        step = np.log(multiplier(at.prior.broad_times(theta, pull) - self.change)[0]).clip(-2)
+        flows = at.slope * multiplier(at.prior.times(theta, pull) - self.change)[0]
+        # The noise is a smooth function of the flows that set it, so they need only be roughly right.
+        stale = np.log((at.counts.crossings.T @ flows + 1) / (at.fitted + 1))
+        distance = max(_typical(step, flows), _typical(stale, np.ones(len(stale))) / 4)
+        return self.change + step * (1 if self.steps < 5 else 0.6), flows, distance
+
+    def fit(self, counts: Counts, theta: Floats, screening: bool) -> None:
+        """Fit to these counts, from wherever the pattern is, with θ given."""
+        self.extra, self.steps = np.zeros(len(counts.y)), 0
+        self.linearise(self.at.prior, counts, self.at.flows)
+        while True:
+            self.factor = Cholesky(self.at.covariance(theta, self.extra))
+            if screening and self.rescreen(theta):
+                self.factor = Cholesky(self.at.covariance(theta, self.extra))
+            change, flows, distance = self.look_ahead(theta)
+            self.steps += 1
+            if distance < NEAR or self.steps == MOST_ROUNDS:
+                return
+            self.change = change
+            self.linearise(self.at.prior, counts, flows)
+
+
+def learn(
+    flaws: Flaws,
+    spreads: Spreads,
+    theta: Floats,
+    patterns: Sequence[Pattern],
+    screening: bool,
+    progress: Progress,
+) -> Floats:
+    """Improve θ and fit the patterns, in turn. They end with the prior to use."""
+    prior = patterns[0].at.prior
+    drawn_for = np.zeros(len(prior.seed))
+    for round_ in range(1, MOST_ROUNDS + 1):
+        progress(1 - 0.6 ** (round_ - 1), "Learning how far the seed and the counts can be trusted…")
+        theta, doubted = _improve(spreads, theta, patterns, screening)
+        changes, flows, distances = zip(*(pattern.look_ahead(theta) for pattern in patterns), strict=True)
+        for pattern in patterns:
+            pattern.steps = round_
+        if round_ == MOST_ROUNDS or (max(distances) < NEAR and not doubted):
+            break
+        if round_ <= _REDRAWING_ROUNDS:
+            drift = flaws.drift(prior, theta, np.mean([pattern.pull() for pattern in patterns], axis=0))
+            typical = prior.seed * np.exp(np.mean(changes, axis=0))
+            if _typical(drift - drawn_for, typical) > 0.1:
+                prior, drawn_for = flaws.prior(drift, typical), drift
+        for pattern, change, these in zip(patterns, changes, flows, strict=True):
+            pattern.change = change
+            pattern.linearise(prior, pattern.at.counts, these)
+    return theta
+
+
+def _improve(
+    spreads: Spreads, theta: Floats, patterns: Sequence[Pattern], screening: bool
+) -> tuple[Floats, bool]:
+    """The best θ for the models as they are linearised, and whether other counts now look faulty."""
+    groups = [Pieces(pattern.at, pattern.extra) for pattern in patterns]
+    factors = [Cholesky(pieces.covariance(theta)) for pieces in groups]
+
+    def rescreen() -> bool:
+        changed = False
+        for index, (pattern, pieces) in enumerate(zip(patterns, groups, strict=True)):
+            pattern.factor = factors[index]
+            if screening and pattern.rescreen(theta):
+                pieces.extra, changed = pattern.extra, True
+                pattern.factor = factors[index] = Cholesky(pieces.covariance(theta))
+        return changed
+
+    # Faults are first looked for under the expected θ, before they can pass for a large counting error.
+    if patterns[0].steps == 0:
+        rescreen()
+    for _ in range(4 if patterns[0].steps == 0 else 10):
+        theta, promise = spreads.improve(theta, groups, factors)
+        if promise < 0.1:
+            break
+    return theta, rescreen() or promise >= 0.1
+
+
+def _typical(change: Floats, weights: Floats) -> float:
+    return float(np.sqrt(weights @ change**2 / weights.sum()))

@@ -1,0 +1,83 @@
+"""What each design hands back: a posterior for every period, and a record of the fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lcglm_core.core.data import Floats
+from lcglm_core.core.results import Ranges
+from lcglm_core.numerics.intervals import gamma_interval, log_gamma_interval
+from lcglm_core.numerics.linalg import scale_columns
+
+SEED_SPREAD = 0.75
+"""How far, on the log scale, a flow strays from a seed or a smooth pattern when nothing tells."""
+
+
+class Posterior(ABC):
+    """One period's expected flows, whose logarithms are jointly normal.
+
+    They are the system's R flows, followed by a slack for each of its K sites if the model has slacks.
+    """
+
+    mean: Floats
+    """The estimates; 0 for a structural zero, and NaN for a flow of which nothing is known."""
+    error_variance: Floats
+    """The diagonal of E as it was used, in the order of the period's sample."""
+    held_out: tuple[Floats, Floats]
+    """Each y of the sample less its prediction from the others, and that error's variance; or NaN."""
+
+    @abstractmethod
+    def variances(self, rows: sparse.csr_array) -> Floats:
+        """The variance of `rows @ log(flows)`, for (k, len(mean)) rows."""
+
+    @abstractmethod
+    def covariance_times(self, columns: Floats) -> Floats:
+        """The covariance of `log(flows)` times (len(mean), k) columns."""
+
+    def ranges(self, sums: sparse.csr_array, level: float, scatter: Floats | None = None) -> Ranges:
+        """Ranges of `sums @ flows`, leaving out unknown flows, before the counts' caps are applied.
+
+        `scatter` is the variance of each actual total about its expectation; Poisson if None.
+        """
+        mean = np.nan_to_num(self.mean)
+        estimate = sums @ mean
+        variance = self.variances(scale_columns(sums, mean))
+        lower, upper = log_gamma_interval(estimate, variance / np.maximum(estimate, 1e-140) ** 2, level)
+        return with_actual(estimate, lower, upper, estimate if scatter is None else scatter, level)
+
+
+def with_actual(estimate: Floats, lower: Floats, upper: Floats, scatter: Floats, level: float) -> Ranges:
+    """Add the range for actual trips: on each side, the interval and the scatter in quadrature."""
+    low, high = gamma_interval(estimate, scatter, level)
+    # Trips are whole, and a Poisson's lower end lies up to one below the matching gamma's.
+    low = np.maximum(low - np.minimum(scatter, 1), 0)
+    return Ranges(
+        estimate,
+        lower,
+        upper,
+        np.clip(estimate - np.hypot(estimate - lower, estimate - low), 0, lower),
+        np.maximum(estimate + np.hypot(upper - estimate, high - estimate), upper),
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    posteriors: tuple[Posterior, ...]
+    """One a period. Periods that share all their flows may not share one: their samples differ."""
+    converged: bool
+    iterations: int
+    pearson: float
+    df: float
+    coefficients: pd.DataFrame
+    """`term, estimate, se`, and `date` and `period` where a coefficient belongs to one."""
+    chosen: Mapping[str, Any] = field(default_factory=dict)
+    """Automatic choices by study key, as JSON values. Keys of `[model]` go into the result's model."""
+    warnings: tuple[str, ...] = ()
+    """Non-convergence and contradictory counts are added by the caller."""
+    notes: tuple[str, ...] = ()
+    cv_curve: pd.DataFrame | None = None

@@ -1,0 +1,1 @@
+"""What each count, turn, screenline and total sees of the flows."""

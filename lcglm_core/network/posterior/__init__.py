@@ -1,0 +1,1 @@
+"""Ranges of any sum of flows, and where to count next."""

@@ -1,0 +1,1 @@
+"""The road network: its graph, delays, routes and assignment."""

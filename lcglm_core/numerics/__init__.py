@@ -1,0 +1,1 @@
+"""Factorisations, sparse products, gamma intervals and threads."""

@@ -1,0 +1,1 @@
+"""Named settings, their comparison, and sweeps over one setting."""

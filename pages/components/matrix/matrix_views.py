@@ -1,0 +1,204 @@
+"""Views of an OD matrix, whichever kind of study it came from."""
+
+import numpy as np
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from lcglm_core.core.data import Floats
+from lcglm_core.core.grouping import MOST_ZONES, Grouping, grouping, has_sectors, window
+from lcglm_core.core.results import Flows, Ranges, Result
+from lcglm_core.core.text import number, percent, trips, zone_names
+from lcglm_core.figures import heatmap, intervals
+from lcglm_core.figures.fit import length_profile, trip_lengths
+from lcglm_core.figures.maps import desire_map
+from lcglm_core.figures.style import Scale
+from lcglm_core.scenarios.cells import cell_table, largest_cells
+from pages.components.shared import charts, controls, fits, model_views, screen
+
+_MOST_WHOLE = 500
+_WINDOW = 100
+_RESIDUALS = (
+    "A residual is the gap between observed and fitted trips, in standard deviations. Those outside the "
+    "shaded strip are larger than chance would explain; with many trips, even a small gap is."
+)
+
+
+def sentence(result: Result, period: int) -> str:
+    """What the matrix is, in Markdown."""
+    figures = fits.headline(result, period)
+    words = f"**{trips(figures.total)} trips** between {len(result.study.data.zones):,} zones"
+    if figures.external > 0:
+        words += f", of which {trips(figures.external)} cross the boundary"
+    words += "."
+    parts = []
+    if np.isfinite(figures.mean_cost):
+        guess = " (a guess)" if isinstance(result.chosen.get("cost"), dict) else ""
+        parts.append(f"the mean trip cost is **{number(figures.mean_cost)}**{guess}")
+    if figures.intrazonal_share > 0:
+        parts.append(f"**{percent(figures.intrazonal_share)}** stay within their zone")
+    if parts:
+        more = ", and ".join(parts)
+        words += f" {more[0].upper()}{more[1:]}."
+    return words
+
+
+def overview(result: Result, period: int) -> None:
+    """The heatmap, with the trip lengths beside it so that both answer a slider."""
+    data, flows = result.study.data, result.flows(period)
+    with charts.toolbar("heatmap"):
+        shown = controls.view(
+            "Show",
+            ["Trips", "Uncertainty", *(["Change from seed"] if data.seed is not None else [])],
+            key="heatmap_shows",
+            help="The estimate, half the width of its interval as a share of it, "
+            "or the estimate less the seed.",
+        )
+        groups = _pick_groups(result, flows)
+        if shown == "Uncertainty":
+            which = controls.view(
+                "Interval",
+                ["Actual trips", "Credible"],
+                key="heatmap_interval",
+                help="The range for actual trips, or the credible interval for the expected flow.",
+            )
+        scale: Scale = "diverging"
+        if shown != "Change from seed":
+            scales = ["Log", "Linear"] if len(groups.row_names) > 12 else ["Linear", "Log"]
+            about = "A log scale shows the pattern among small values too."
+            scale = (
+                "log"
+                if controls.view("Scale", scales, key="heatmap_scale", help=about) == "Log"
+                else "linear"
+            )
+
+    if shown == "Uncertainty":
+        key = "ranges", period, groups.rows.tobytes(), groups.columns.tobytes()
+        size = 40 * len(groups.row_names) * len(groups.column_names)
+        ranges = fits.remember(
+            result.study, key, "Working out the intervals…", lambda _: _group_ranges(flows, groups), size
+        )
+        values = _relative_width(ranges, actual=which == "Actual trips")
+        title = "± % of the estimate"
+    elif shown == "Change from seed" and data.seed is not None:
+        n = len(data.zones)
+        values, title = groups.sum(flows.estimate[:n, :n] - data.seed), "Trips more than the seed"
+    else:
+        values, title = groups.sum(flows.estimate), "Trips"
+    figure = heatmap.heatmap(
+        values,
+        groups.row_names,
+        groups.column_names,
+        title=title,
+        scale=scale,
+        dark=charts.dark(),
+        height=screen.height(),
+    )
+    has_lengths = result.tld is not None or flows.costs is not None
+    left, *right = st.columns([8, 5] if has_lengths else 1, gap="medium")
+    with left:
+        charts.plot(figure, "heatmap", f"{title} for each origin and destination {groups.unit}")
+    for column in right:
+        with column:
+            _length_plot(result, period)
+    if shown == "Uncertainty":
+        charts.intervals_note(result.model.level)
+        if np.isnan(values).any():
+            st.caption("Blank cells hold less than half a trip, or have no estimate.")
+    elif result.study.kind == "network" and np.isnan(values).any():
+        st.caption("Blank cells have no estimate: no count sees their routes, and there is no seed for them.")
+
+
+def _pick_groups(result: Result, flows: Flows) -> Grouping:
+    data = result.study.data
+    large, sectors = len(data.zones) > MOST_ZONES, has_sectors(data)
+    options = ["Sectors" if sectors else "Blocks", "Zones"] if large else ["Zones", *["Sectors"] * sectors]
+    level = options[0]
+    if len(options) > 1:
+        about = "Single zones, or totals over groups of them."
+        about += f" A matrix this large shows {_WINDOW} zones at a time." * (len(data.zones) > _MOST_WHOLE)
+        level = controls.view("Detail", options, key="heatmap_detail", help=about)
+    if level != "Zones" or not large:
+        return grouping(data, flows, by_sector=level == "Sectors")
+    if len(data.zones) <= _MOST_WHOLE:
+        return window(data, flows, 0, 0, len(data.zones) + 1)
+    sides = {"Origins": flows.origins, "Destinations": flows.destinations}
+    row, column = (_pick_window(side, zone_names(data, zones)) for side, zones in sides.items())
+    return window(data, flows, row, column, _WINDOW)
+
+
+def _pick_window(side: str, names: list[str]) -> int:
+    return st.selectbox(
+        side,
+        range(0, len(names), _WINDOW),
+        format_func=lambda first: f"{names[first]} to {names[first:][:_WINDOW][-1]}",
+        key=f"window_{side}",
+        help="Which zones to show.",
+        width=280,
+    )
+
+
+def _group_ranges(flows: Flows, groups: Grouping) -> Ranges:
+    if groups.unit != "zone":
+        return flows.totals(groups.rows, groups.columns)
+    rows, columns = np.meshgrid(
+        np.flatnonzero(groups.rows >= 0), np.flatnonzero(groups.columns >= 0), indexing="ij"
+    )
+    return Ranges(*(part.reshape(rows.shape) for part in flows.cells(rows.ravel(), columns.ravel())))
+
+
+def _relative_width(ranges: Ranges, *, actual: bool) -> Floats:
+    """Half an interval's width, in percent of the estimate; blank where that is under half a trip."""
+    width = ranges.actual_upper - ranges.actual_lower if actual else ranges.upper - ranges.lower
+    return 50 * width / np.where(ranges.estimate >= 0.5, ranges.estimate, np.nan)
+
+
+def desire_lines(result: Result, period: int) -> None:
+    drawn = desire_map(result.study.data, result.flows(period).estimate, dark=charts.dark())
+    if drawn:
+        charts.draw_map(drawn, "desire_lines", "The largest flows between zones", height=screen.height())
+
+
+def _length_plot(result: Result, period: int) -> None:
+    data, flows, height = result.study.data, result.flows(period), screen.height() - 35
+    st.markdown("**Trip lengths**", help=_RESIDUALS if result.tld is not None else None)
+    if result.tld is not None:
+        plot, alt = trip_lengths(result.tld, height=height), "Observed and fitted trips in each cost band"
+    else:
+        assert flows.costs is not None
+        matrices = {"Estimate": flows.estimate, "Seed": data.seed, "Observed matrix": data.observed}
+        given = {name: matrix for name, matrix in matrices.items() if matrix is not None}
+        plot, alt = length_profile(flows.costs, given, height=height), "The share of trips at each cost"
+    charts.plot(plot, "trip_lengths", alt)
+
+
+def largest_flows(result: Result, period: int, tools: DeltaGenerator | None = None) -> None:
+    """Intervals for the largest flows, with other models beside them."""
+    data, flows = result.study.data, result.flows(period)
+    names = dict(zip(flows.origins, zone_names(data, flows.origins), strict=True))
+    with (tools := tools or charts.toolbar("flows")):
+        origin = st.selectbox(
+            "From",
+            flows.origins,
+            None,
+            format_func=names.__getitem__,
+            placeholder="Any zone",
+            key="flows_from",
+            help="Show only the flows from one zone.",
+            width=240,
+        )
+    results = model_views.pick_models(result, tools)
+    rows, columns = largest_cells(flows, 15, None if origin is None else flows.origins.index(origin))
+    if not len(rows):
+        st.info("No trips with an estimate start here.")
+        return
+    tables = {}
+    with fits.working("Working out the intervals…"):
+        for name, other in results.items():
+            theirs = other.flows(period)
+            held = (rows < len(theirs.origins)) & (columns < len(theirs.destinations))
+            tables[name] = cell_table(data, theirs, rows[held], columns[held])
+    charts.intervals_note(result.model.level)
+    charts.plot(intervals.interval_plot(tables), "largest_flows", "The largest flows with their intervals")
+    with st.expander("As a table"):
+        table = next(iter(tables.values()))
+        charts.table(table[["label", *charts.RANGE_COLUMNS]], {"label": "Flow"})

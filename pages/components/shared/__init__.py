@@ -1,0 +1,1 @@
+"""What several pages use: the frame, session state and controls."""

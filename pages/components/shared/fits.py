@@ -1,0 +1,176 @@
+"""Fitting for the pages: with progress, with its warnings, and never twice for the same settings."""
+
+import copy
+import gc
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import streamlit as st
+
+from lcglm_core import fitting
+from lcglm_core.core.messages import Progress, counted
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Result
+from lcglm_core.core.study import Study
+from lcglm_core.core.text import markdown
+from lcglm_core.scenarios.headline import Headline
+from pages.components.shared import controls, frame, state
+
+T = TypeVar("T")
+MOST_ENTRIES = 40
+MOST_BYTES = 600e6
+_BYTES_A_CELL = 80
+_BYTES_A_ROUTE = 4000
+
+# The libraries' objects last as long as the process, so the garbage collector need not search them.
+gc.collect()
+gc.freeze()
+
+
+class Recent:
+    """The values used most recently, within a count and a size. The newest two large ones always stay."""
+
+    def __init__(self) -> None:
+        self._entries: dict[Hashable, tuple[Any, float]] = {}
+        # A run that the user has interrupted goes on for a while beside the one that replaces it.
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def get(self, key: Hashable) -> Any:
+        return self._entries.get(key, (None,))[0]
+
+    def put(self, key: Hashable, value: Any, size: float) -> None:
+        with self._lock:
+            self._entries.pop(key, None)
+            self._entries[key] = value, size
+            if len(self) > MOST_ENTRIES:
+                del self._entries[next(iter(self._entries))]
+            large = [old for old, (_, size) in self._entries.items() if size > MOST_BYTES / MOST_ENTRIES]
+            for old in large[:-2]:
+                if sum(size for _, size in self._entries.values()) > MOST_BYTES:
+                    del self._entries[old]
+
+
+def _recent() -> Recent:
+    """Each session has its own cache, so that users neither see nor evict each other's results."""
+    return st.session_state.setdefault(state.FITS, Recent())
+
+
+@contextmanager
+def working(doing: str) -> Iterator[Progress]:
+    """A progress bar, which the style sheet floats over the page once the work has proved slow."""
+    slot, shown = st.empty(), time.monotonic()
+
+    def progress(done: float, step: str) -> None:
+        nonlocal shown
+        if time.monotonic() - shown > 0.15:
+            shown = time.monotonic()
+            slot.progress(min(max(float(done), 0.0), 1.0), markdown(step or doing))
+
+    slot.progress(0, markdown(doing))
+    try:
+        yield progress
+    finally:
+        slot.empty()
+
+
+def remember(study: Study, key: Hashable, doing: str, work: Callable[[Progress], T], size: float = 0) -> T:
+    """The outcome of `work`, which must depend only on the study's data, its model and `key`."""
+    recent, key = _recent(), (study.data.digest, study.model, key)
+    value = recent.get(key)
+    if value is None:
+        if size > MOST_BYTES / 10:
+            gc.collect()
+        with working(doing) as progress:
+            value = work(progress)
+            recent.put(key, value, size)
+    else:
+        st.empty()  # In the bar's place, so that the charts below are updated and not rebuilt.
+        recent.put(key, value, size)
+    return value
+
+
+def estimate(study: Study) -> Result:
+    """Fit a study, or find it fitted. Raises `InputError`."""
+    size = _rough_size(study)
+    result = remember(study, "fit", "Estimating…", lambda p: fitting.estimate(study, progress=p), size)
+    if state.fingerprint(result.study) != state.fingerprint(study) or result.study.findings != study.findings:
+        # A new name or scenario changes no number, but reports read them from the result.
+        result = copy.copy(result)
+        object.__setattr__(result, "study", study)
+        _recent().put((study.data.digest, study.model, "fit"), result, size)
+    return result
+
+
+def _rough_size(study: Study) -> float:
+    data = study.data
+    cells = len(data.zones) ** 2
+    if not isinstance(data, NetworkData):
+        return _BYTES_A_CELL * cells
+    routes = cells if data.routes is None else len(data.routes.table)
+    return _BYTES_A_ROUTE * routes * data.counts.groupby(["date", "period"]).ngroups
+
+
+def headline(result: Result, period: int = 0) -> Headline:
+    return remember(result.study, ("headline", period), "Adding up…", lambda _: Headline.of(result, period))
+
+
+def try_result(study: Study) -> Result | None:
+    """The result with its warnings shown, or None with the reason shown."""
+    result = None
+    with st.container(), frame.guarded():
+        result = estimate(study)
+        show_warnings(result)
+    return result
+
+
+def need_result(study: Study) -> Result:
+    """The result with its warnings shown. If there is none, link to where that can be mended, and stop."""
+    result = try_result(study)
+    if result is None:
+        with st.container(horizontal=True):
+            frame.link("Network" if study.kind == "network" else "OD matrix", "Change the assumptions")
+            frame.link("Data", "Check the data")
+        st.stop()
+    return result
+
+
+def show_warnings(result: Result) -> None:
+    """A banner if the fit did not converge, and the other warnings folded under it."""
+    warnings = list(result.warnings)
+    if not result.converged:
+        reason = markdown(warnings.pop(0)) if warnings else ""
+        st.error(
+            reason, title="The fit did not converge: do not rely on these numbers", icon=":material/error:"
+        )
+    warnings += [
+        f.message for f in result.study.findings if f.level == "warning" and f.message not in warnings
+    ]
+    if warnings:
+        label = f":orange[**{counted(len(warnings), 'warning')}**] &nbsp; {markdown(warnings[0][:300])}"
+        with st.expander(label, icon=":material/warning:", key="warnings"):
+            st.markdown("\n".join(f"- {markdown(warning)}" for warning in warnings))
+
+
+def pick_period(result: Result, width: int | str = "stretch") -> int:
+    """Which of `result.periods` to show. The choice holds on every page."""
+    periods = result.periods
+    if len(periods) == 1:
+        return 0
+    chosen = st.session_state.get(state.PERIOD)
+    index = periods.index(chosen) if chosen in periods else 0
+    controls.menu(
+        "Period",
+        periods[index],
+        {period: period.label for period in periods},
+        lambda period: st.session_state.update({state.PERIOD: period}),
+        key="period_menu",
+        help="Which date and time of day to show. All of them are fitted.",
+        width=width,
+    )
+    return index

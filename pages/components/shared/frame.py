@@ -1,0 +1,132 @@
+"""What every page has around it: navigation, a title, the save button, and a net under errors."""
+
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal
+
+import streamlit as st
+
+from lcglm_core.core.messages import InputError
+from lcglm_core.core.study import Study
+from lcglm_core.core.text import markdown
+from lcglm_core.io.study_file import save_study
+from pages.components.shared import screen, state
+
+ROOT = Path(__file__).resolve().parents[3]
+ASSETS = ROOT / "assets"
+_PAGES = {
+    "Start": ("app.py", "home"),
+    "Data": ("pages/1_Data.py", "upload_file"),
+    "OD matrix": ("pages/2_OD_matrix.py", "grid_on"),
+    "Network": ("pages/3_Network.py", "route"),
+    "Validation": ("pages/4_Validation.py", "fact_check"),
+    "Scenarios": ("pages/5_Scenarios.py", "alt_route"),
+    "Present": ("pages/6_Present.py", "co_present"),
+}
+
+
+def address(name: str) -> st.Page:
+    script, icon = _PAGES[name]
+    return st.Page(ROOT / script, title=name, icon=f":material/{icon}:", default=name == "Start")
+
+
+def navigation() -> st.Page:
+    """Draw the menu, and return the page that the browser asked for."""
+    # The icon comes first: otherwise the browser fetches the page's own from Google.
+    st.set_page_config(page_icon=str(ASSETS / "icon.svg"), layout="wide", initial_sidebar_state=330)
+    return st.navigation([address(n) for n, (s, _) in _PAGES.items() if (ROOT / s).exists()], position="top")
+
+
+@contextmanager
+def page(name: str, question: str = "") -> Iterator[None]:
+    """Wrap a page's whole body. A deep link can run a page without `app.py`, so this sets up everything."""
+    navigation()
+    st.set_page_config(f"{name} · LCGLM")
+    st.logo(str(ASSETS / "logo.svg"), size="large")
+    st.html(ASSETS / "dashboard.css")
+    screen.watch()
+    with guarded():
+        if name != "Start":
+            _header(name, question)
+        yield
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Show whatever goes wrong inside as a plain message, and carry on after it."""
+    try:
+        yield
+    except InputError as error:
+        st.error(markdown(error), icon=":material/error:")
+    except Exception as error:
+        logging.getLogger("lcglm").exception("A page failed")
+        cause = (
+            "The computer ran out of memory."
+            if isinstance(error, MemoryError)
+            else "This is a fault in LCGLM."
+        )
+        st.error(
+            f"{cause} Your data and settings are still here. "
+            "The window that started the dashboard has the details.",
+            title="This part could not be shown",
+            icon=":material/bug_report:",
+        )
+
+
+def link(name: str, label: str = "") -> None:
+    """A link to another page."""
+    st.page_link(address(name), label=label or name)
+
+
+def need_study(kind: Literal["matrix", "network"] | None = None) -> Study:
+    """The current study. Without one of the right kind, link to the step that supplies it, and stop."""
+    study = state.study()
+    if study is not None and kind in (None, study.kind):
+        return study
+    with st.container(border=True, key="empty"):
+        if study is None:
+            st.subheader("No study is loaded yet", anchor=False)
+            st.write("Bring your own files, or see this page at work on an example.")
+        else:
+            needed = (
+                "traffic counts, with routes or links" if kind == "network" else "zone totals and no counts"
+            )
+            st.subheader(f"This page is for {kind} studies", anchor=False)
+            st.write(f"It needs {needed}.")
+        with st.container(horizontal=True):
+            link("Data", "Add your files")
+            link("Start", "Load an example")
+    st.stop()
+
+
+def file_stem(study: Study) -> str:
+    """The study's name as every file system accepts it."""
+    return re.sub(r"\W+", "-", study.name).strip("-")[:60] or "study"
+
+
+def _header(name: str, question: str) -> None:
+    study = state.study()
+    with st.container(horizontal=True, vertical_alignment="center", key="header"):
+        title = markdown(study.name) if study else ""
+        if name == "Present" and title:
+            st.title(title, anchor=False)
+        else:
+            st.title(name, anchor=False, width="content")
+            st.caption(f"**{title}**" if title else question)
+        if study is None:
+            return
+        if state.unsaved():
+            st.markdown(":orange[:small[:material/edit: Unsaved: a reload would lose it]]", width="content")
+        st.download_button(
+            "Save study",
+            lambda: save_study(study),
+            f"{file_stem(study)}.lcglm",
+            "application/octet-stream",
+            key="save_study",
+            on_click=state.mark_saved,
+            icon=":material/save:",
+            help="Download the data, settings and scenarios as one file, which the Start page opens again.",
+        )

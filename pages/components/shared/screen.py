@@ -1,0 +1,55 @@
+"""The size and theme of the user's window, so that pictures fill a projector and still fit a laptop."""
+
+from typing import Any
+
+import streamlit as st
+
+from pages.components.shared import state
+
+# Streamlit tells a script nothing of the window's size, and does not run it again when the theme changes.
+# This speaks only when the page was drawn for something else, so on a laptop it costs no extra run.
+_WATCHER = """
+export default function ({data, setTriggerValue}) {
+  let told = JSON.stringify(data);
+  const timer = setInterval(() => {
+    const seen = {
+      size: innerHeight >= 1000 && innerWidth >= 1700 ? 2 : innerHeight >= 860 && innerWidth >= 1400 ? 1 : 0,
+      dark: getComputedStyle(document.querySelector(".stApp")).colorScheme === "dark",
+    };
+    if (JSON.stringify(seen) !== told) {
+      told = JSON.stringify(seen);
+      setTriggerValue("seen", seen);
+    }
+  }, 150);
+  return () => clearInterval(timer);
+}
+"""
+_ROOM = ((950, 460), (1100, 570), (1450, 730))
+
+
+def watch() -> None:
+    """Keep what is known of the window up to date. Called once in each run."""
+
+    def seen() -> None:
+        st.session_state[state.SCREEN] = st.session_state["screen_watcher"]["seen"] or _known()
+
+    watcher = st.components.v2.component("screen_watcher", js=_WATCHER)
+    watcher(key="screen_watcher", data=_known(), on_seen_change=seen)
+
+
+def _known() -> dict[str, Any]:
+    return st.session_state.get(state.SCREEN) or {"size": 0, "dark": st.context.theme.type == "dark"}
+
+
+def dark() -> bool:
+    return bool(_known()["dark"])
+
+
+def width() -> int:
+    """Roughly how many pixels there are beside the sidebar."""
+    return _ROOM[_known()["size"]][0]
+
+
+def height() -> int:
+    """How many pixels a page's main picture can have without scrolling."""
+    return _ROOM[_known()["size"]][1]
