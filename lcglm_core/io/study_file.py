@@ -22,12 +22,12 @@ from lcglm_core.io.assembly.study import NETWORK_ROLES, build_study, kind_of
 from lcglm_core.io.files import archive
 from lcglm_core.io.files.folders import Archive, Disk, Folder, read_file
 from lcglm_core.io.files.frames import frame_file
+from lcglm_core.io.migration import FORMAT, format_of, migrated
 from lcglm_core.io.options import Options
 from lcglm_core.io.reading import STRAIGHT_LINE, is_straight_line
 from lcglm_core.io.tables.text import decode
 from lcglm_core.validation.criteria import read_criteria
 
-FORMAT = 1
 _KEYS = ("format", "kind", "name", "data", "model", "scenarios", "criteria")
 _MOST_STUDY_BYTES = 20_000_000
 
@@ -76,6 +76,7 @@ def make_study(
 ) -> Study:
     """A study from the keys of a study file. A DataFrame or an array may stand wherever a file's name does.
 
+    >>> import pandas as pd
     >>> totals = pd.DataFrame({"zone": ["A", "B"], "origins": [30, 70], "destinations": [60, 40]})
     >>> make_study(margins=totals, model={"level": 0.9}).data.zones
     ('A', 'B')
@@ -101,15 +102,7 @@ def _document(name: str, content: bytes) -> dict[str, Any]:
 
 
 def _study(document: Mapping[str, Any], folder: Folder, where: str) -> Study:
-    version = document.get("format", FORMAT)
-    version = int(version) if isinstance(version, str) and version.isdecimal() else version
-    if type(version) in (int, float) and version > FORMAT:
-        raise InputError(
-            f"{where} has format {version}, from a newer version of LCGLM; this one reads format {FORMAT}. "
-            "Update LCGLM to open it."
-        )
-    if version != FORMAT:
-        raise InputError(f"{where} has format = {version!r}, which is unknown. Write format = {FORMAT}.")
+    version = format_of(document, where)
     if misplaced := [key for key in document if key in ROLES]:
         raise InputError(f"{where} has the key {misplaced[0]} at its top. Put it under [data].")
     refuse_unknown(document, _KEYS, where)
@@ -120,9 +113,9 @@ def _study(document: Mapping[str, Any], folder: Folder, where: str) -> Study:
         raise InputError(f'{where} has kind = {kind!r}. Write "matrix" or "network".')
     if kind == "matrix" and (others := [role for role in data if role in NETWORK_ROLES]):
         raise InputError(f'{where} is a matrix study, which has no {listed(others)}. Write kind = "network".')
-    model = _model(kind, _table(document, "model", where), f"[model] in {where}")
+    model = _model(kind, version, _table(document, "model", where), f"[model] in {where}")
     models = {
-        key: _model(kind, _table(scenarios, key, where), f"The scenario {key} in {where}")
+        key: _model(kind, version, _table(scenarios, key, where), f"The scenario {key} in {where}")
         for key in scenarios
     }
     criteria = _table(document, "criteria", where)
@@ -138,13 +131,13 @@ def _table(document: Mapping[str, Any], key: str, where: str) -> Mapping[str, An
     return table
 
 
-def _model(kind: str, values: Mapping[str, Any], where: str) -> Model:
+def _model(kind: str, version: int, values: Mapping[str, Any], where: str) -> Model:
     settings: type[Model] = MatrixModel if kind == "matrix" else NetworkModel
     # Left alone, true would pass for the number 1.
     for key, field in settings.model_fields.items():
         if isinstance(values.get(field.alias or key), bool) and "bool" not in str(field.annotation):
             values = {**values, field.alias or key: str(values[field.alias or key]).lower()}
-    return validated(settings, values, where)
+    return validated(settings, migrated(values, kind, version), where)
 
 
 def _sources(role: str, entry: Any, folder: Folder, where: str) -> list[Source]:

@@ -71,7 +71,7 @@ def load(tmp_path):
         ("data = 3", "data must be a table"),
         ('kind = "matrices"\n' + DATA, 'Write "matrix" or "network"'),
         ('kind = "network"\n' + DATA, "needs traffic `counts`"),
-        ("format = 2\nnew_key = 1\n" + DATA, "newer version"),
+        ("format = 3\nnew_key = 1\n" + DATA, "newer version"),
         ("", "needs zone totals"),
     ],
 )
