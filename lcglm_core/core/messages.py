@@ -11,6 +11,10 @@ Progress = Callable[[float, str], None]
 class InputError(ValueError):
     """Bad input. The message names the file, the row or zone, the cause and the way out."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Subclasses take other arguments than the message, so they are unpickled without `__init__`.
+        return type(self).__new__, (type(self), *self.args), vars(self)
+
 
 class Doubt(str):
     """A warning's whole text, with the parts from which a page or the report lays it out.

@@ -95,7 +95,11 @@ class RoadType(Settings):
 class MatrixModel(Settings):
     """A matrix from zone totals."""
 
-    pairs: Literal["all", "between", "onward", "turns"] = "all"
+    pairs: Literal["all", "between", "onward", "turns"] | None = None
+    banned: tuple[tuple[str, str], ...] = ()
+    """Pairs with no trips, such as a banned turn."""
+    ahead: Positive | None = None
+    """At a junction, how many times as likely going ahead is as each turn."""
     seed_source: Literal["model", "observed"] = "model"
     seed_sample: Sample | None = None
     diagonal: Term | None = None

@@ -32,6 +32,8 @@ SETTINGS = {term: term_name(term) for term in ("diagonal", "cost", "gravity", "s
     "routes_per_pair": "Routes for each pair",
     "route_sensitivity": "Preference for the cheapest route",
     "pairs": "Trips that can be made",
+    "banned": "Trips that cannot be made",
+    "ahead": "Preference for going ahead",
     "seed_source": "Where the seed comes from",
     "seed_sample": "Share of trips that the seed saw",
     "route_choice": "Route choice",
