@@ -13,6 +13,7 @@ from lcglm_core.io.tables.names import NAMES
 
 Layout = Literal["square", "long", "square without header", "header only", "values only"]
 LAYOUTS = get_args(Layout)
+Flag = Annotated[bool, Field(strict=True)]
 
 
 class Options(Settings):
@@ -27,7 +28,7 @@ class Options(Settings):
     lookup: str | None = None
     first_zone: Annotated[int, Field(ge=0, strict=True)] | None = None
     interval: str | None = None
-    transpose: Annotated[bool, Field(strict=True)] | None = None
+    transpose: Flag | None = None
     no_path: list[Annotated[float, Field(strict=True)]] | None = None
     layer: str | None = None
     crs: str | None = None
@@ -37,6 +38,8 @@ class Options(Settings):
     period: str | None = None
     hours: Annotated[Positive, Field(strict=True)] | None = None
     error_unit: Literal["share", "percent", "vehicles"] | None = None
+    unit: str | None = None
+    guess_columns: Flag | None = None
 
 
 def check_options(source: Source) -> None:
