@@ -39,6 +39,9 @@ class NetworkData(ZoneData):
     A link that is closed to cars has a `cost` of inf. Where the file has them: `capacity` (an hour, for the
     whole link; NaN if blank), `alpha, beta` (the BPR curve; NaN if blank), `lanes` (in this direction; NaN if
     blank), `type` and `name` (text, "" if blank), and `length` (in the file's own unit)."""
+    count_sites: pd.DataFrame | None = None
+    """Counts that were placed by position, a row a site: `site, x, y, direction, links` (a tuple, empty if
+    left out), `distance`, `verdict` and `nearby` (link ids, the likeliest first)."""
     banned_turns: tuple[tuple[str, str], ...] = ()
     """Pairs of link ids that no generated route may take one after the other."""
     zone_links: pd.DataFrame | None = None

@@ -21,6 +21,8 @@ ROLES = {
     "frozen": "Frozen cells",
 }
 """The keys of a study file's `[data]` table, with their titles."""
+NETWORK_ROLES = ("counts", "routes", "links", "nodes", "turns", "gmns", "frozen")
+ROLES_OF_MANY_FILES = ("counts", "turns", "gmns")
 
 T = TypeVar("T")
 
@@ -39,6 +41,9 @@ class Source:
     options: Mapping[str, Any] = field(default_factory=dict)
     """The keys that may stand beside `file` in a study file, flat: `"columns.origins"`."""
     _kept: dict[str, tuple[Hashable, Any]] = field(default_factory=dict, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_kept": {}}
 
     @property
     def title(self) -> str:

@@ -11,7 +11,7 @@ from lcglm_core.core.messages import InputError
 FORMAT = 2
 
 _FORMER_DEFAULTS: dict[int, dict[str, dict[str, Any]]] = {
-    1: {"network": {"route_choice": "fixed"}, "matrix": {}},
+    1: {"network": {"route_choice": "fixed"}, "matrix": {"pairs": "all"}},
 }
 """By format and kind of study, the `[model]` settings whose defaults the next format changed."""
 

@@ -203,9 +203,17 @@ def _changed(model: Model) -> dict[str, Any]:
     return model.model_dump(mode="json", exclude_defaults=True)
 
 
-def _inline(value: Any) -> str:
+def _inline(value: Any, bare: str = r"[A-Za-z0-9_.-]+") -> str:
+    """A value as TOML on one line. Only the outermost keys may be dotted, as `columns.origin` is."""
+    below = r"[A-Za-z0-9_-]+"
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_inline(inner)}" for key, inner in value.items()) + " }"
+        keys = (key if re.fullmatch(bare, key) else _inline(key) for key in map(str, value))
+        pairs = (f"{key} = {_inline(inner, below)}" for key, inner in zip(keys, value.values(), strict=True))
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(_inline(inner, below) for inner in value) + "]"
+    if isinstance(value, float):
+        return repr(float(value))
     return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
 
 
@@ -214,6 +222,11 @@ def save_study(study: Study) -> bytes:
     if not study.sources:
         raise InputError(
             "This study was not read from files or tables, so it cannot be saved. Use make_study."
+        )
+    if getattr(study.data, "edited", False):
+        raise InputError(
+            "This study's data were changed after they were read, so its files would not give the same "
+            "estimates. Make the changed study with make_study, and save that."
         )
     files: dict[str, bytes] = {}
     paths = []

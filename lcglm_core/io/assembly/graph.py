@@ -9,8 +9,11 @@ from scipy.spatial import KDTree
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.io.roles.link_columns import BACK
 from lcglm_core.io.roles.places import REVERSE, Layer
 from lcglm_core.io.tables.ids import locate
+
+_ABOUT = ("cost", "capacity", "alpha", "beta", "lanes", "type", "name", "length", "screenline")
 
 
 def links_and_nodes(
@@ -27,7 +30,7 @@ def links_and_nodes(
     if "from_node" not in links and not shapely.is_missing(lines).any():
         links = _with_ends(links, given[-1] if given else None, layer.name, findings)
     if "from_node" not in links:
-        return links[links.columns.intersection(["link", "cost", "screenline"])].assign(twin=-1), None
+        return links[links.columns.intersection(["link", *_ABOUT])].assign(twin=-1), None
 
     ends = pd.Index(pd.concat([links["from_node"], links["to_node"]]).unique(), name="node")
     nodes = pd.DataFrame({"x": np.nan, "y": np.nan, "zone": "", "through": True}, index=ends)
@@ -54,9 +57,7 @@ def links_and_nodes(
         else [()] * len(links)
     )
     links["geometry"] = pd.Series([piece if len(piece) else None for piece in pieces], dtype=object)
-    columns = [
-        c for c in ("link", "from_node", "to_node", "cost", "geometry", "screenline", "twin") if c in links
-    ]
+    columns = [c for c in ("link", "from_node", "to_node", *_ABOUT, "geometry", "twin") if c in links]
     return links[columns], nodes.reset_index(names="node")
 
 
@@ -126,6 +127,8 @@ def _one_way(links: pd.DataFrame, name: str) -> pd.DataFrame:
     back = back.assign(
         link=back["link"] + REVERSE, geometry=shapely.reverse(back["geometry"].to_numpy()), twin=both
     )
+    for column in back.columns[back.columns.str.endswith(BACK)]:
+        back[column.removesuffix(BACK)] = back[column].fillna(back[column.removesuffix(BACK)])
     twin = np.full(len(links), -1)
     twin[both] = len(links) + np.arange(len(both))
     links = (

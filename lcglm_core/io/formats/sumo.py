@@ -221,6 +221,12 @@ def _network(net: _Element) -> Parsed:
         [(e.text("id"), e.text("from"), e.text("to"), _minutes(e), _shape(e, places, offset)) for e in edges],
         columns=["link", "from_node", "to_node", "cost", "geometry"],
     )
+    links = links.assign(
+        lanes=[float(sum(map(_takes_cars, e.children))) if e.children else math.nan for e in edges],
+        type=[e.values.get("type", "") for e in edges],
+        name=[e.values.get("name", "") for e in edges],
+        length=[e.children[0].number("length") if e.children else math.nan for e in edges],
+    )
     closed = np.array([bool(e.children) and not any(map(_takes_cars, e.children)) for e in edges])
     findings = []
     if closed.any() and not closed.all():

@@ -4,13 +4,16 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from lcglm_core.core.messages import Finding, InputError
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted
 from lcglm_core.io import limits
 from lcglm_core.io.formats.words import Words, matrix_of
 from lcglm_core.io.parsed import Parsed
 
 _WHOLE = r"^\d{1,18}$"
+_BLANK = "-"
+_LINK_COLUMNS = ("capacity", "length", "cost", "alpha", "beta", "speed", "toll", "type")
 
 
 def read_tntp(name: str, text: str) -> Parsed:
@@ -63,10 +66,20 @@ def _trips(body: Words, stated: dict[str, str]) -> Parsed:
 
 
 def _network(body: Words, stated: dict[str, str]) -> Parsed:
-    tail, head, _, _, time = _columns(
-        body, 5, "the from node, the to node, capacity, length and free-flow time"
+    body = _with_blanks(body)
+    width = min(int(np.bincount(body.split(";:")[1]).argmax()), len(_LINK_COLUMNS) + 2)
+    tail, head, *rest = _columns(
+        body, max(width, 5), "the from node, the to node, capacity, length and free-flow time"
     )
-    links = _links(tail, head).assign(cost=time.numbers())
+    given = dict(zip(_LINK_COLUMNS, rest, strict=False))
+    links = _links(tail, head).assign(cost=given["cost"].numbers(blank=_BLANK))
+    for column in [column for column in ("capacity", "alpha", "beta", "length") if column in given]:
+        values = pd.to_numeric(given[column].text.to_pandas(), errors="coerce").astype(float)
+        links[column] = values.where(np.isfinite(values) & (values >= 0))
+    if "type" in given:
+        links["type"] = given["type"].text.to_pandas().replace(_BLANK, "")
+    findings = _untimed(links, body.name)
+    links["capacity"] = links["capacity"].where(links["capacity"] > 0)
     ids = sorted({*links["from_node"], *links["to_node"]}, key=int)
     numbers = np.array([int(node) for node in ids])
     first_through = _whole(stated, "FIRST THRU NODE") or 1
@@ -77,15 +90,46 @@ def _network(body: Words, stated: dict[str, str]) -> Parsed:
     if first_through == 1:
         nodes["through"] = True
     count = _whole(stated, "NUMBER OF LINKS")
-    findings = (
-        _mismatch(body.name, f"{count:,} links", f"{len(links):,}") if count not in (0, len(links)) else ()
-    )
+    if count not in (0, len(links)):
+        findings += _mismatch(body.name, f"{count:,} links", f"{len(links):,}")
     return Parsed(format="TNTP network", tables={"links": links, "nodes": nodes}, findings=findings)
+
+
+def _with_blanks(body: Words) -> Words:
+    """In a row that is short of values, two tabs with nothing between them show which is blank."""
+    counts = body.split(";:")[1]
+    usual = int(np.flatnonzero(np.bincount(counts) == np.bincount(counts).max())[-1])
+    if not len(short := np.flatnonzero(counts < usual)):
+        return body
+    lines = body.text.to_pylist()
+    for row in short:
+        cells = [
+            cell.strip() or _BLANK for cell in lines[row].removesuffix(";").removesuffix("\t").split("\t")
+        ]
+        if len(cells) == usual:
+            lines[row] = " ".join(cells)
+    return Words(body.name, pa.array(lines, pa.large_string()), body.lines)
+
+
+def _untimed(links: pd.DataFrame, name: str) -> tuple[Finding, ...]:
+    """Closes the links that have neither a time nor a capacity."""
+    closed = links["cost"].isna() & ~(links["capacity"] > 0)
+    if not closed.any():
+        return ()
+    links.loc[closed, "cost"] = np.inf
+    doubt = Doubt(
+        f"{name} has {counted(closed.sum(), 'link')} with a blank free-flow time and no capacity, read as "
+        "closed.",
+        "Give a time to any that is open.",
+        rows=[{"Link": link} for link in links["link"][closed]],
+        effect=0.3,
+    )
+    return (Finding("warning", doubt),)
 
 
 def _columns(body: Words, number: int, expected: str) -> list[Words]:
     words, counts = body.split(";:")
-    body.require(counts >= number, expected)
+    body.require(counts >= min(number, 5), expected)
     # A value left out in the middle of a row would move the later ones into the wrong columns.
     usual = int(np.bincount(counts).argmax())
     body.require(counts >= usual, f"{usual} values, as in the other rows")

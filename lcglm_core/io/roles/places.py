@@ -13,13 +13,13 @@ from lcglm_core.io import limits
 from lcglm_core.io.content import Content, table_of
 from lcglm_core.io.log import Log
 from lcglm_core.io.parsed import Parsed
-from lcglm_core.io.roles.no_path import no_path
+from lcglm_core.io.roles.link_columns import BACK, link_columns
+from lcglm_core.io.roles.uses import closed_to_cars
 from lcglm_core.io.tables import names
 from lcglm_core.io.tables.fields import Fields
 
 PLANE, LONLAT = "plane", "EPSG:4326"
 _ROW_NUMBERS = ("", "fid", "oid", "gid", "objectid", "ogcfid", "index", "unnamed0")
-_MOTOR = r"(?i)\b(?:all|autos?|cars?|sov|hov\w*|trucks?|passenger|motor\w*)\b"
 REVERSE = ":reverse"
 """Follows a two-way link's id, to name its second direction."""
 
@@ -151,13 +151,17 @@ def read_nodes(content: Content, log: Log) -> Layer:
         # Many tools write 0 for "no zone".
         none = zones.isin(("0", "-1")) & ((zones == "0").sum() > 1 or (zones == "-1").any())
         table["zone"] = zones.where(~none, "")
+    if "centroid" in fields and not ("zone" in table and (table["zone"] != "").any()):
+        marks = fields.ids("centroid", optional=True).str.lower()
+        if log.option("columns.centroid") or marks.isin(("", "0", "1", "true", "false", "yes", "no")).all():
+            table["zone"] = table["node"].where(fields.flags("centroid", default=False), "")
     if "through" in fields:
         table["through"] = fields.flags("through", default=True)
     return _layer(table, content, log, lonlat=lonlat)
 
 
 def read_links(content: Content, log: Log) -> Layer:
-    """`link, geometry`, and where known `from_node, to_node, cost, screenline, two_way`.
+    """`link, geometry`, and where known `from_node, to_node, screenline, two_way` and the `link_columns`.
 
     `numbered` is there when the file has no ids for its links, and is their place in it.
     """
@@ -183,7 +187,7 @@ def read_links(content: Content, log: Log) -> Layer:
         table = table.assign(from_node=fields.ids("from_node"), to_node=fields.ids("to_node"))
     if "link" in fields:
         fields.need("link")
-        table["link"] = fields.ids("link", unique=True)
+        table["link"] = _link_ids(table, fields)
     else:
         table["numbered"] = np.arange(1, len(table) + 1)
         pairs = (
@@ -193,23 +197,41 @@ def read_links(content: Content, log: Log) -> Layer:
         )
         repeat = pairs.groupby(pairs).cumcount() + 1
         table["link"] = pairs.where(repeat == 1, pairs + "#" + repeat.astype(str))
-    if (cost := _costs(fields)) is not None:
-        table["cost"] = cost
-    motor = fields.text("uses").str.contains(_MOTOR)
-    if motor.any() and (closed := ~motor & (fields.text("uses") != "")).any():
-        table["cost"] = np.where(closed, np.inf, table.get("cost", np.nan))
+    table = table.assign(**link_columns(fields))
+    if (closed := closed_to_cars(fields)).any():
+        for cost in ("cost", "cost" + BACK):
+            table[cost] = np.where(closed, np.inf, table.get(cost, np.nan))
         log.note(
             f"No routes are generated over the {counted(closed.sum(), 'link')} of {log.name} closed to cars."
         )
     if "screenline" in fields:
         table["screenline"] = fields.ids("screenline", optional=True)
     table = _with_directions(table, fields)
+    same = [c for c in table if c.endswith(BACK) and table[c].equals(table[c.removesuffix(BACK)])]
+    table = table.drop(columns=same)
     if table["two_way"].any():
         log.note(
             f"{log.name} has {counted(table['two_way'].sum(), 'two-way link')}. The direction from to_node "
             f"to from_node is named as in {table['link'][table['two_way']].iloc[0]}{REVERSE}."
         )
     return _layer(table, content, log)
+
+
+def _link_ids(table: pd.DataFrame, fields: Fields) -> pd.Index:
+    """Visum and others give the two directions of a road one number, on two rows."""
+    ids = fields.ids("link")
+    if ids.has_duplicates and "from_node" in table:
+        tails, heads = table["from_node"], table["to_node"]
+        first = pd.DataFrame({"tail": tails, "head": heads}).groupby(ids.to_numpy()).transform("first")
+        second = ids.duplicated() & (tails == first["head"]) & (heads == first["tail"]) & (tails != heads)
+        named = ids.where(~second, ids + REVERSE)
+        if not named.has_duplicates:
+            fields.log.note(
+                f"{fields.log.name} gives both directions of a road one id. The one that is listed second "
+                f"is named as in {named[second][0]}."
+            )
+            return named
+    return fields.ids("link", unique=True)
 
 
 def _with_directions(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
@@ -236,6 +258,9 @@ def _with_directions(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
             f"In {fields.log.name}, the links whose direction is -1 run from their end to their start."
         )
         table.loc[against, "geometry"] = shapely.reverse(table["geometry"].to_numpy()[against])
+        for column in table.columns[table.columns.str.endswith(BACK)]:
+            along = column.removesuffix(BACK)
+            table[along] = table[along].mask(against & table[column].notna(), table[column])
         if "from_node" in table:
             table.loc[against, ["from_node", "to_node"]] = table.loc[
                 against, ["to_node", "from_node"]
@@ -249,27 +274,3 @@ def _lines(shapes: Any) -> Any:
     several = shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING
     shapes = np.where(several, shapely.line_merge(np.where(several, shapes, None), directed=True), shapes)
     return np.where(shapely.get_type_id(shapes) == shapely.GeometryType.LINESTRING, shapes, None)
-
-
-def _costs(fields: Fields) -> Floats | None:
-    """The cost, or else the time, length over speed, or length. A cost of 0 throughout is a toll."""
-    log = fields.log
-    for field in ("cost", "time", "length"):
-        (cost,) = fields.numbers(field)
-        if field in fields and ((cost > 0).any() or log.option(f"columns.{field}")):
-            break
-    else:
-        return None
-    fields.refuse(cost < 0, f"has the {field} {{{field}}}", "A link's cost must be 0 or more.")
-    basis = f"“{fields.heading(field)}”"
-    if field == "length" and fields.seek("speed") and fields.table.mostly_numbers(fields.at["speed"]):
-        (speed,) = fields.numbers("speed")
-        if (moving := speed > 0).any():
-            cost = cost / np.where(moving, speed, np.median(speed[moving]))
-            basis += f" over “{fields.heading('speed')}”"
-    if field != "cost":
-        log.note(f"The cost of each link of {log.name} was taken to be {basis}.")
-    if (closed := no_path(cost)).any():
-        rows = listed(fields.table.rows[closed], 5)
-        log.warn(f"The links in row {rows} of {log.name} cost {cost[closed][0]:g}, which was read as closed.")
-    return np.where(closed, np.inf, cost)
