@@ -8,8 +8,8 @@ import pytest
 
 from lcglm_core.core.messages import InputError
 from lcglm_core.core.network_data import NetworkData
-from lcglm_core.network.supply import routing
-from lcglm_core.network.supply.routing import generate_routes, link_costs
+from lcglm_core.network.supply.costs import link_costs
+from lcglm_core.network.supply.routing import generate_routes
 
 
 def network(links, zones, closed=(), places=None, geographic=False):
@@ -40,7 +40,7 @@ def grid(side, seed=None):
 @pytest.mark.parametrize("seed", range(20))
 @pytest.mark.parametrize("per_pair", [1, 3])
 def test_agrees_with_networkx(seed, per_pair, monkeypatch):
-    monkeypatch.setattr(routing, "_TREE_CELLS", 100)
+    monkeypatch.setattr("lcglm_core.network.supply.graph._ARCS_A_THREAD", 100)
     rng = np.random.default_rng(seed)
     links = [(*rng.integers(20, size=2), rng.choice([0, 1, 2, 2.5, 3, np.inf])) for _ in range(70)]
     zones = {node: f"Z{node % 6}" for node in range(9)}
@@ -135,6 +135,39 @@ def test_too_many_routes_are_refused(monkeypatch):
     ring = network([(k, (k + 1) % 1001, 1) for k in range(1001)], {k: str(k) for k in range(1001)})
     with pytest.raises(InputError, match=r"1,001,000 routes.*limit is 1,000,000"):
         paths(ring)
-    monkeypatch.setattr(routing, "MOST_ROUTES", 3)
+    monkeypatch.setattr("lcglm_core.network.supply.graph.MOST_ROUTES", 3)
     with pytest.raises(InputError, match="fewer routes a pair"):
         paths(network(grid(5), {0: "A", 24: "B"}), per_pair=3)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_banned_turns_agree_with_a_search_over_links(seed):
+    random = np.random.default_rng(seed)
+    links = [(a, b, random.uniform(1, 3)) for a, b, _ in grid(4)]
+    turns = [(j, k) for j, one in enumerate(links) for k, other in enumerate(links) if one[1] == other[0]]
+    banned = {turns[k] for k in random.choice(len(turns), len(turns) // 3, replace=False)}
+    line = nx.DiGraph((j, k, {"weight": links[k][2]}) for j, k in turns if (j, k) not in banned)
+    for k, (tail, head, cost) in enumerate(links):
+        line.add_weighted_edges_from([(f"from {tail}", k, cost), (k, f"to {head}", 0)])
+    data = network(links, {node: str(node) for node in (0, 5, 10, 15)})
+    found = paths(replace(data, banned_turns=tuple((f"L{j}", f"L{k}") for j, k in banned)))
+    assert len(found)
+    for route in found.itertuples():
+        least = nx.shortest_path_length(line, f"from {route.origin}", f"to {route.destination}", "weight")
+        assert route.cost == pytest.approx(least)
+        assert not banned & set(pairwise(int(link[1:]) for link in route.links))
+
+
+def test_trips_use_their_zones_own_links_by_weight():
+    data = network([("a", "b", 1), ("c", "b", 5), ("b", "d", 1), ("d", "e", 1)], {})
+    rows = [("west", "L0", "source", 1), ("west", "L1", "source", 3), ("east", "L2", "sink", 1)]
+    rows += [("east", "L3", "source", 1), ("far", "L3", "sink", 1)]
+    ends = pd.DataFrame(rows, columns=["zone", "link", "end", "weight"])
+    found = paths(replace(data, zones=("west", "east", "far"), zone_links=ends))
+    assert dict(zip(found["links"], found["share"], strict=True)) == {
+        ("L0", "L2"): 0.25,
+        ("L1", "L2"): 0.75,
+        ("L0", "L2", "L3"): 0.25,
+        ("L1", "L2", "L3"): 0.75,
+        ("L3",): 1.0,
+    }

@@ -1,0 +1,29 @@
+"""Compiling loops that arrays cannot express, and sharing them between processors."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+WORKERS = min(os.cpu_count() or 1, 8)
+
+
+def compiled(function: F) -> F:
+    """Machine code on the first call, kept on disk for the next process where a folder can be written."""
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def side_by_side(work: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:
+    """`work` on each part, in threads. Compiled loops and SciPy's sparse products let go of Python's lock."""
+    parts = list(parts)
+    if len(parts) < 2:
+        return [work(part) for part in parts]
+    with ThreadPoolExecutor(WORKERS) as pool:
+        return list(pool.map(work, parts))
