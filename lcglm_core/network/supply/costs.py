@@ -16,10 +16,12 @@ def link_costs(data: NetworkData) -> tuple[Floats, str]:
     if not missing.any():
         return cost, ""
     length = _lengths(data)
-    if missing.all():
-        if np.isnan(length).any() or not length.any():
-            return np.ones(len(cost)), "The links have no costs, so routes take the fewest links."
-        return length, "The links have no costs, so routes take the shortest distance."
+    if (missing | np.isinf(cost)).all():
+        if np.isnan(length[missing]).any() or not length[missing].any():
+            return np.where(missing, 1.0, cost), "The links have no costs, so routes take the fewest links."
+        return np.where(
+            missing, length, cost
+        ), "The links have no costs, so routes take the shortest distance."
     known = np.isfinite(cost) & (cost > 0)
     measured = known & (length > 0)
     guess = length * (np.median(cost[measured] / length[measured]) if measured.any() else np.nan)

@@ -89,7 +89,7 @@ class Graph:
         size = max(self._tail.max(initial=0), self._head.max(initial=0), first) + 1
         self._first = np.searchsorted(self._tail, np.arange(size + 1))
 
-        # Sources and sinks are ranked by their links' identities, so that journeys have an order of their own.
+        # Sources and sinks are ranked by their links' identities, which gives the journeys their order.
         near = np.zeros(size, np.uint64)
         for ends in (self._tail, self._head):
             np.add.at(near, ends, np.append(self._identity, np.uint64(0))[self._link])
