@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from lcglm_core.core.checking import validated
 from lcglm_core.core.matrix_data import MatrixData
 from lcglm_core.core.messages import Finding, counted
 from lcglm_core.core.network_data import NetworkData
@@ -33,6 +34,6 @@ class Study:
         return "matrix" if isinstance(self.data, MatrixData) else "network"
 
     def with_model(self, **changes: Any) -> "Study":
-        """The same study with some `[model]` keys changed."""
-        values = dict(self.model) | {"lambda_" if key == "lambda" else key: v for key, v in changes.items()}
-        return replace(self, model=type(self.model).model_validate(values))
+        """The same study with some `[model]` keys changed. Raises `InputError` for a wrong key or value."""
+        values = {"lambda" if key == "lambda_" else key: v for key, v in (dict(self.model) | changes).items()}
+        return replace(self, model=validated(type(self.model), values, "The model"))

@@ -1,94 +1,116 @@
-"""What a user should be told about a network fit: its doubts and its assumptions."""
+"""What a user should be told about a network fit, whatever its method."""
 
 import numpy as np
 
-from lcglm_core.core.messages import Finding, counted, listed
+from lcglm_core.core.messages import Doubt, counted, listed
 from lcglm_core.core.settings import NetworkModel
 from lcglm_core.network.methods.solution import Solution
-from lcglm_core.network.observe.contradictions import Contradiction
-from lcglm_core.network.observe.paths import uses_seed
-from lcglm_core.network.observe.system import System
 
-_ZONE_KEYS = ("cost", "gravity", "seed", "same_zones")
+MOST_EXCUSED_ERROR = 0.03
+"""A learnt count error grows to cover the very contradiction that should be reported, so it is capped."""
+OUTSIZED = 10
+"""No route carries so many times the largest count, and its own seed, unless a model has run away."""
 
 
-def contradicted(system: System, conflicts: list[list[Contradiction]], model: NetworkModel) -> list[Finding]:
-    # Counts with an error are bound to disagree a little, so only a gap beyond that is news. The error
-    # is capped, since a learnt one grows to cover the very contradiction that should be reported.
-    kappa = min(model.count_error, 0.03) if isinstance(model.count_error, float) else 0.0
-    worst: dict[tuple[int, ...], tuple[float, int]] = {}
-    periods = set()
-    for period, (sample, found) in enumerate(zip(system.samples, conflicts, strict=True)):
-        for sites, _, gap in found:
+def warnings(solution: Solution, model: NetworkModel) -> tuple[str, ...]:
+    """Non-convergence comes first."""
+    found = (
+        _unconverged(solution),
+        *_findings(solution, "warning"),
+        _contradicted(solution, model),
+        _unseen(solution),
+        _outsized(solution),
+        *solution.warnings,
+    )
+    return tuple(filter(None, found))
+
+
+def notes(solution: Solution) -> tuple[str, ...]:
+    return (*solution.notes, *_findings(solution, "note"))
+
+
+def _findings(solution: Solution, level: str) -> list[str]:
+    found = (finding for system in solution.systems for finding in system.findings)
+    return list(dict.fromkeys(finding.message for finding in found if finding.level == level))
+
+
+def _unconverged(solution: Solution) -> Doubt | None:
+    if solution.converged:
+        return None
+    return Doubt(
+        f"The fit did not converge in {counted(solution.iterations, 'iteration')}, so its numbers cannot be "
+        "relied on.",
+        "Allow for counting error, use a firmer prior, or choose a simpler model.",
+        effect=1.0,
+    )
+
+
+def _contradicted(solution: Solution, model: NetworkModel) -> Doubt | None:
+    # Counts with an error are bound to disagree a little, so only a gap beyond that is news.
+    kappa = min(model.count_error, MOST_EXCUSED_ERROR) if isinstance(model.count_error, float) else 0.0
+    worst: dict[tuple[str, ...], tuple[float, int]] = {}
+    affected = set()
+    for period, system in enumerate(solution.systems):
+        sample = system.samples[period]
+        for sites, _, gap in system.contradictions(period):
             if gap > 2 * kappa * np.linalg.norm(sample.y[np.isin(sample.sites, sites)]):
-                worst[tuple(sites)] = max(worst.get(tuple(sites), (0, 0)), (gap, period))
-                periods.add(period)
+                names = tuple(system.names[site] for site in sites)
+                worst[names] = max(worst.get(names, (0, 0)), (gap, period))
+                affected.add(period)
     if not worst:
-        return []
-    ranked = sorted(worst.items(), key=lambda item: -item[1][0])
+        return None
+    periods, files = solution.systems[0].periods, solution.systems[0].data.files
     groups = [
-        f"{listed((system.names[site] for site in sites), 12)} (out by {gap:,.{0 if gap >= 10 else 1}f}"
-        + (f" in {system.periods[period].label})" if len(system.periods) > 1 else ")")
-        for sites, (gap, period) in ranked[:5]
+        f"{listed(names, 12)} (out by {gap:,.{0 if gap >= 10 else 1}f}"
+        + (f" in {periods[period].label})" if len(periods) > 1 else ")")
+        for names, (gap, period) in sorted(worst.items(), key=lambda item: -item[1][0])
     ]
-    groups += [f"and {len(ranked) - 5:,} smaller groups"] * (len(ranked) > 5)
-    when = f" in {len(periods)} of the {len(system.periods)} periods" if len(system.periods) > 1 else ""
-    remedy = "shown as traffic that no route explains" if model.slack else "treated as counting error"
-    message = (
-        f"{system.data.files.get('counts', 'The counts')}: some counts contradict each other{when}, in that "
-        f"no flows on these routes can match them all: {'; '.join(groups)}. The difference is {remedy}. "
-        "Check those counts, and whether a route is missing."
+    when = f" in {len(affected)} of the {len(periods)} periods" if len(periods) > 1 else ""
+    outcome = "shown as traffic that no route explains" if model.slack else "treated as counting error"
+    return Doubt(
+        f"{files.get('counts', 'The counts')}: some counts contradict each other{when}, in that no flows on "
+        "these routes can match them all.",
+        f"The difference is {outcome}. Check those counts, and whether a route is missing.",
+        rows=({"Counts that cannot all hold": group} for group in groups),
+        effect=0.4,
     )
-    return [Finding("warning", message)]
 
 
-def unseen(system: System, solution: Solution) -> list[Finding]:
-    routes = system.paths.routes.table["route"].to_numpy()
-    unknown = np.isnan([posterior.mean[: len(routes)] for posterior in solution.posteriors])
-    if not unknown.any():
-        return []
-    when = "" if (unknown == unknown[0]).all() else " in some periods"
-    lost = routes[unknown.any(axis=0)]
-    message = (
-        f"No count sees {len(lost):,} of the {counted(len(routes), 'route')}{when} ({listed(lost, 4)}). "
-        "They have no estimate, and totals and link loads leave them out. Add counts on their links, or a "
-        "seed."
+def _unseen(solution: Solution) -> Doubt | None:
+    lost = [
+        system.paths.routes.table["route"][np.isnan(solution.route_flows(period))].tolist()
+        for period, system in enumerate(solution.systems)
+    ]
+    ever = dict.fromkeys(route for routes in lost for route in routes)
+    if not ever:
+        return None
+    when = "" if all(routes == lost[0] for routes in lost) else " in some periods"
+    total = max(len(system.paths.routes.table) for system in solution.systems)
+    return Doubt(
+        f"No count sees {len(ever):,} of the {counted(total, 'route')}{when}, so they have no estimate, and "
+        "totals and link loads leave them out.",
+        "Add counts on their links, or a seed.",
+        rows=({"Route": route} for route in ever),
+        effect=0.6,
     )
-    return [Finding("warning", message)]
 
 
-def outsized(system: System, solution: Solution) -> list[Finding]:
+def _outsized(solution: Solution) -> Doubt | None:
     """Effects that are fitted on the counted routes can multiply up absurdly on the others."""
-    routes, seed = system.paths.routes.table["route"].to_numpy(), system.paths.seed
-    largest = max(sample.y.max() for sample in system.samples)
-    flows = np.nan_to_num([posterior.mean[: len(routes)] for posterior in solution.posteriors]).max(axis=0)
-    outsized = flows > 10 * np.maximum(largest + 1, 0 if seed is None else seed[: len(routes)])
-    if not outsized.any():
-        return []
-    message = (
-        f"Route {listed(routes[outsized], 4)} gets up to {flows[outsized].max():,.0f} trips, though the "
-        f"largest count is {largest:,.0f}. The model is extrapolating where no count checks it. Add a count "
-        "there, or use a firmer prior."
+    largest = max(system.samples[period].y.max() for period, system in enumerate(solution.systems))
+    found: dict[str, float] = {}
+    for period, system in enumerate(solution.systems):
+        flows, seed = solution.route_flows(period), system.paths.seed
+        wild = flows > OUTSIZED * np.maximum(largest + 1, 0 if seed is None else seed[: len(flows)])
+        for route, flow in zip(system.paths.routes.table["route"][wild], flows[wild], strict=True):
+            found[route] = max(found.get(route, 0), flow)
+    if not found:
+        return None
+    ranked = sorted(found.items(), key=lambda item: -item[1])
+    return Doubt(
+        f"Route {ranked[0][0]} gets up to {ranked[0][1]:,.0f} trips, though the largest count is "
+        f"{largest:,.0f}: the model is extrapolating where no count checks it.",
+        "Add a count there, or use a firmer prior.",
+        rows=({"Route": route, "Trips": round(flow)} for route, flow in ranked),
+        effect=0.9,
     )
-    return [Finding("warning", message)]
-
-
-def assumptions(system: System, model: NetworkModel) -> list[str]:
-    notes = []
-    if system.data.routes is None:
-        notes.append(
-            "Every trip takes the cheapest path, whatever the congestion."
-            if model.routes_per_pair == 1
-            else f"Trips take up to {model.routes_per_pair} different paths between two zones."
-        )
-    if model.design == "zones" and not system.paths.costed and (model.cost, model.gravity) != ("off", "off"):
-        notes.append("The study has no costs, so a route's cost is its number of links.")
-    if system.paths.seed is not None and not uses_seed(model):
-        notes.append("This model does not use the seed, except for trips that no count can see.")
-    if model.design != "adjust" and system.paths.frozen.any():
-        notes.append("Cells are frozen only when a seed is adjusted; this model lets them move.")
-    if model.design != "zones" and (
-        terms := [f"`{t}`" for t in _ZONE_KEYS if getattr(model, t) not in (None, "off", ())]
-    ):
-        notes.append(f'Only `design = "zones"` uses {listed(terms)}; this model does not.')
-    return notes

@@ -6,20 +6,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import sparse
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import InputError
 from lcglm_core.core.results import Flows, Result
-from lcglm_core.core.settings import NetworkModel
-from lcglm_core.network.methods.solution import Posterior
+from lcglm_core.network.methods.method import Method
+from lcglm_core.network.methods.solution import Solution
 from lcglm_core.network.observe.system import System
 from lcglm_core.network.posterior.advice import advise
+from lcglm_core.network.posterior.counts import COLUMNS, judge_counts
 from lcglm_core.network.posterior.loads import Loads, NetworkFlows
-from lcglm_core.numerics.linalg import indicators
 
 T = TypeVar("T")
-_COUNT_COLUMNS = ["estimate", "lower", "upper", "slack", "predicted", "surprise"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -28,9 +27,9 @@ class NetworkResult(Result):
 
     cv_curve: pd.DataFrame | None = None
     """`lambda, loss` (mean negative predictive log score), when λ was chosen by cross-validation."""
-    _system: System
-    _posteriors: tuple[Posterior, ...]
-    _kept: dict[Hashable, Any] = field(default_factory=dict)
+    method: Method
+    _solution: Solution
+    _kept: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def _once(self, key: Hashable, work: Callable[[], T]) -> T:
         if key not in self._kept:
@@ -38,9 +37,14 @@ class NetworkResult(Result):
         return self._kept[key]
 
     def _loads(self, period: int) -> Loads:
-        model, posterior = self.model, self._posteriors[period]
-        assert isinstance(model, NetworkModel)
-        return self._once(("loads", period), lambda: Loads(self._system, period, posterior, model))
+        period, anchored = range(len(self.periods))[period], self.method.anchored
+        return self._once(
+            ("loads", period), lambda: Loads(self._solution, period, self.model.level, anchored=anchored)
+        )
+
+    def system(self, period: int = 0) -> System:
+        """The routes that the period's flows take, and what each count sees of them."""
+        return self._solution.systems[period]
 
     def flows(self, period: int = 0) -> Flows:
         return self._once(("flows", period), lambda: NetworkFlows.of(self._loads(period)))
@@ -54,7 +58,7 @@ class NetworkResult(Result):
         return self._once(("routes", period), lambda: self._routes(self._loads(period))).copy()
 
     def _routes(self, loads: Loads) -> pd.DataFrame:
-        table = self._system.paths.routes.table
+        table = loads.system.paths.routes.table
         ranges = loads.ranges(sparse.eye_array(len(table), len(loads.mean), format="csr"))
         seen = (loads.matrix @ (loads.sample.rows >= 0))[: len(table)] > 0
         ids = {name: table[name].array for name in ("route", "origin", "destination")}
@@ -69,74 +73,57 @@ class NetworkResult(Result):
         return self._once(("links", period), lambda: self._links(period)).copy()
 
     def _links(self, period: int) -> pd.DataFrame:
-        system, loads = self._system, self._loads(period)
+        system, loads = self.system(period), self._loads(period)
         sums = system.paths.incidence.T.tocsr()
         used = np.flatnonzero(np.diff(sums.indptr))
         ids, counts = system.data.links["link"].iloc[used], system.data.counts
-        rows = np.flatnonzero((system.count_periods == period) & (counts["kind"] == "link").to_numpy())
+        # A count of both directions together belongs to neither.
+        own = (counts["kind"] == "link") & (counts["links"].map(len) == 1) & (counts["role"] != "ignore")
+        rows = np.flatnonzero((system.schedule.of_counts == loads.period) & own.to_numpy())
         place = pd.Index(ids).get_indexer([links[0] for links in counts["links"].iloc[rows]])
         rows, place = rows[place >= 0], place[place >= 0]
         count, slack = np.full(len(used), np.nan), np.zeros(len(used))
-        count[place] = counts["count"].to_numpy()[rows] * system.count_scales[rows]
+        count[place] = counts["count"].to_numpy()[rows] * system.schedule.scales[rows]
         slack[place] = np.append(loads.slacks, 0)[system.count_sites[rows]]
         columns = {"link": ids.array, "count": count, **loads.ranges(sums[used])._asdict()}
         return pd.DataFrame({**columns, "slack": slack, "complete": loads.complete(sums[used])})
 
-    def counts(self) -> pd.DataFrame:
+    def counts(self, *, every: bool = False) -> pd.DataFrame:
         """The study's counts, all periods, with what the model makes of each.
 
         Added columns: `estimate, lower, upper` (routes plus slack), `slack`, `predicted` (from the
         other counts alone; NaN where they cannot tell) and `surprise` (count less predicted, in
-        standard deviations). Counts that no route with an estimate crosses are left out.
+        standard deviations). A date with no fitted count is predicted from the other dates of its period.
+
+        Counts that are to be ignored, or that no route with an estimate crosses, are left out unless
+        `every` is set. That adds `unrouted` (no route passes, so the estimate is 0) and `reason` (why a
+        count is ignored, or has no estimate).
         """
-        return self._once("counts", self._counts).copy()
+        table = self._once("counts", self._counts)
+        if every:
+            return table.copy()
+        judged = table["estimate"].notna() & ~table["unrouted"] & (table["role"] != "ignore")
+        return table[judged].drop(columns=["unrouted", "reason"]).reset_index(drop=True)
 
     def _counts(self) -> pd.DataFrame:
-        system = self._system
-        table = system.data.counts
-        added = np.full((len(_COUNT_COLUMNS), len(table)), np.nan)
-        observed = table["count"].to_numpy(float) * system.count_scales
-        for period, (sample, posterior) in enumerate(zip(system.samples, self._posteriors, strict=True)):
-            rows = np.flatnonzero((system.count_periods == period) & (system.count_sites >= 0))
-            sites, loads = system.count_sites[rows], self._loads(period)
-            own = indicators(np.where(np.isin(rows, sample.rows), sites, -1), len(system.names))
-            ranges = loads.ranges(system.matrix(sites).T, slacks=own)
-            added[:4, rows] = ranges.estimate, ranges.lower, ranges.upper, own @ loads.slacks
-
-            # A count that was set aside is predicted by the fit itself.
-            gap = observed[rows] - ranges.estimate
-            reach = np.where(gap > 0, ranges.actual_upper, ranges.actual_lower) - ranges.estimate
-            errors = table["error"].to_numpy(float)[rows]
-            errors = np.where(np.isnan(errors), getattr(self.model, "count_error", 0.0), errors)
-            spread = np.hypot(reach / special.ndtri((1 + self.model.level) / 2), errors * ranges.estimate)
-            added[4:, rows] = ranges.estimate, gap / np.maximum(spread, 1)
-
-            fitted = sample.rows[sample.rows >= 0]
-            error, variance = (part[sample.rows >= 0] for part in posterior.held_out)
-            # The shortcut is linear about the fit; on the log scale its prediction stays positive.
-            estimate = np.maximum(added[0, fitted], 1e-9)
-            move = observed[fitted] - error - estimate
-            predicted = np.where(move > 0, estimate + move, estimate * np.exp(np.minimum(move, 0) / estimate))
-            added[4:, fitted] = predicted, error / np.sqrt(variance)
-        added[:5] /= system.count_scales
-        table = table.assign(**dict(zip(_COUNT_COLUMNS, added, strict=True)))
-        return table[~np.isnan(added[0])].reset_index(drop=True)
+        periods = [self._loads(period) for period in range(len(self.periods))]
+        return judge_counts(periods, getattr(self.model, "count_error", 0.0))
 
     def _through(self, link: str, period: int) -> Floats:
         """Each flow's traffic on one link."""
-        chosen = (self._system.data.links["link"] == link).to_numpy(float)
+        chosen = (self.system(period).data.links["link"] == link).to_numpy(float)
         if not chosen.any():
             raise InputError(f"The study has no link {link}.")
-        return (self._system.paths.incidence @ chosen) * np.nan_to_num(self._loads(period).mean)
+        return (self.system(period).paths.incidence @ chosen) * np.nan_to_num(self._loads(period).mean)
 
     def loads_through(self, link: str, period: int = 0) -> pd.Series:
         """The load that the traffic on one link puts on every link that it uses."""
-        loads = self._system.paths.incidence.T @ self._through(link, period)
-        return pd.Series(loads, self._system.data.links["link"])[loads > 0]
+        loads = self.system(period).paths.incidence.T @ self._through(link, period)
+        return pd.Series(loads, self.system(period).data.links["link"])[loads > 0]
 
     def pairs_using(self, link: str, period: int = 0) -> pd.DataFrame:
         """`origin, destination, estimate, share` of the link's flow, largest first."""
-        paths, flow = self._system.paths, self._through(link, period)
+        paths, flow = self.system(period).paths, self._through(link, period)
         using = np.flatnonzero(flow > 0)
         table = paths.routes.table.iloc[using][["origin", "destination"]].assign(estimate=flow[using])
         table = table.groupby(["origin", "destination"], as_index=False, observed=True).sum()
@@ -149,10 +136,10 @@ class NetworkResult(Result):
         `link, estimate`, `gain` (the share of the matrix's variance that this count removes, given
         those above it) and `total_gain` (the running sum).
         """
-        return advise(self._system, self._posteriors[period], period, number)
+        return advise(self.system(period), self._solution.posteriors[period], period, number)
 
     def _pairs(self, period: int) -> pd.DataFrame:
-        paths, zones = self._system.paths, np.array(self._system.data.zones, dtype=object)
+        paths, zones = self.system(period).paths, np.array(self.system(period).data.zones, dtype=object)
         pairs, of_flow = np.unique(paths.origin * len(zones) + paths.destination, return_inverse=True)
         rows, columns = np.divmod(pairs, len(zones))
         ranges = self.flows(period).cells(rows, columns)._asdict()
@@ -173,6 +160,8 @@ class NetworkResult(Result):
             )
             for name, table in (("flows", self._pairs), ("routes", self.routes), ("links", self.links))
         }
-        tables["counts"] = self.counts()[["link", "kind", "role", "count", *_COUNT_COLUMNS, *labelled]]
+        counts = self.counts(every=True)
+        dated = [name for name in ("date", "period") if (counts[name] != "").any()]
+        tables["counts"] = counts[["link", "kind", "role", "count", *COLUMNS, *dated, "reason"]]
         optional = {"coefficients": self.coefficients, "tld": self.tld, "cross_validation": self.cv_curve}
         return tables | {name: table.copy() for name, table in optional.items() if table is not None}

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 from scipy import interpolate
 
 from lcglm_core.core.data import Floats, Ints
@@ -63,7 +62,7 @@ class Knob:
         terms = {term: getattr(result.model, term) for term in _TERMS if hasattr(result.model, term)}
         try:
             return result.study.with_model(**terms | {self.key: setting})
-        except ValidationError:
+        except InputError:
             raise InputError(f"{self.label} cannot be {number(value)}.") from None
 
 

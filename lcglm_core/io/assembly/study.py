@@ -2,15 +2,13 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from lcglm_core.core.messages import Finding, InputError, listed
 from lcglm_core.core.settings import MatrixModel, Model, NetworkModel
-from lcglm_core.core.sources import ROLES, Source
+from lcglm_core.core.sources import NETWORK_ROLES, ROLES, ROLES_OF_MANY_FILES, Source
 from lcglm_core.core.study import Study
 from lcglm_core.io.assembly import sites
 from lcglm_core.io.assembly.network import network_data
@@ -19,7 +17,6 @@ from lcglm_core.io.reading import read
 
 _LARGE_BYTES = 10_000_000
 """The cells of a file above this size are not kept once it has been read."""
-NETWORK_ROLES = ("counts", "routes", "links", "nodes", "frozen")
 
 
 def kind_of(roles: Iterable[str]) -> str:
@@ -72,7 +69,7 @@ def build_study(
         raise InputError(lacking)
     files = {role: [source.title for source in used if source.role == role] for role in ROLES}
     for role, names in files.items():
-        if len(names) > 1 and role != "counts":
+        if len(names) > 1 and role not in ROLES_OF_MANY_FILES:
             raise InputError(
                 f"{listed(names)} are each given as the {role}. Keep one, or give them other roles."
             )
@@ -98,10 +95,7 @@ def build_study(
         "digest": hashlib.sha256((kind + record).encode()).hexdigest(),
     }
     data = (matrix_data if kind == "matrix" else network_data)(readings, about, findings)
-    for holder in (data, getattr(data, "routes", None) or data):
-        for field in fields(holder):
-            if isinstance(array := getattr(holder, field.name), np.ndarray):
-                array.flags.writeable = False
+    data.seal()
     settings = MatrixModel if kind == "matrix" else NetworkModel
     return Study(
         data=data,

@@ -1,4 +1,4 @@
-"""What each design hands back: a posterior for every period, and a record of the fit."""
+"""What each method hands back: a posterior for every period, and a record of the fit."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.results import Ranges
+from lcglm_core.network.observe.system import System
 from lcglm_core.numerics.intervals import gamma_interval, log_gamma_interval
 from lcglm_core.numerics.linalg import scale_columns
 
@@ -67,6 +68,11 @@ def with_actual(estimate: Floats, lower: Floats, upper: Floats, scatter: Floats,
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
+    systems: tuple[System, ...]
+    """One a period: the routes and sites that its posterior refers to. Periods may share one.
+
+    Each has the study's whole schedule, of which period p reads `systems[p].samples[p]`.
+    """
     posteriors: tuple[Posterior, ...]
     """One a period. Periods that share all their flows may not share one: their samples differ."""
     converged: bool
@@ -81,3 +87,9 @@ class Solution:
     """Non-convergence and contradictory counts are added by the caller."""
     notes: tuple[str, ...] = ()
     cv_curve: pd.DataFrame | None = None
+    scatter: float = 0.0
+    """How far actual flows stray, as a share of them, beyond what the posteriors allow for."""
+
+    def route_flows(self, period: int) -> Floats:
+        """The estimate of each route of the period's route table."""
+        return self.posteriors[period].mean[: len(self.systems[period].paths.routes.table)]

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from lcglm_core.core.data import Floats, Ints
-from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
 from lcglm_core.core.network_data import NetworkData, Routes
 from lcglm_core.core.settings import NetworkModel
 from lcglm_core.network.supply.routing import generate_routes, link_costs
@@ -44,14 +44,6 @@ class Paths:
 
 def has_seed(data: NetworkData) -> bool:
     return data.seed is not None or (data.routes is not None and "seed" in data.routes.table)
-
-
-def uses_seed(model: NetworkModel) -> bool:
-    return {
-        "adjust": True,
-        "routes": model.prior == "gamma",
-        "zones": model.seed != "off",
-    }.get(str(model.design), False)
 
 
 def build_paths(data: NetworkData, model: NetworkModel, *, seeded: bool = False) -> Paths:
@@ -137,16 +129,18 @@ def _unrouted(data: NetworkData, rows: Ints, columns: Ints) -> list[Finding]:
     if not len(between) or data.seed is None:
         return []
     trips = data.seed[rows[between], columns[between]]
-    largest = between[np.argsort(-trips, kind="stable")[:3]]
-    examples = listed(f"{data.zones[rows[k]]} → {data.zones[columns[k]]}" for k in largest)
-    return [
-        Finding(
-            "warning",
-            f"{data.files.get('seed', 'The seed')} has {trips.sum():,.0f} trips in "
-            f"{counted(len(between), 'OD pair')} with no route, such as {examples}. They stay in the matrix "
-            "but load no link, so no count can check them. Add their routes or the links that they need.",
-        )
-    ]
+    doubt = Doubt(
+        f"{data.files.get('seed', 'The seed')} has {trips.sum():,.0f} trips in "
+        f"{counted(len(between), 'OD pair')} with no route, which stay in the matrix but load no link, so no "
+        "count can check them.",
+        "Add their routes or the links that they need.",
+        rows=(
+            {"OD pair": f"{data.zones[i]} → {data.zones[j]}", "Trips": float(data.seed[i, j])}
+            for i, j in np.column_stack([rows, columns])[between[np.argsort(-trips, kind="stable")[:1000]]]
+        ),
+        effect=0.6 if trips.sum() > 0.05 * data.seed.sum() else 0.3,
+    )
+    return [Finding("warning", doubt)]
 
 
 def _frozen_cells(data: NetworkData, model: NetworkModel) -> list[int]:

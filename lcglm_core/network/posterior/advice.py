@@ -62,8 +62,11 @@ def advise(system: System, posterior: Posterior, period: int, number: int) -> pd
 
 def _counted(system: System, period: int) -> list[str]:
     """The links that have a count of their own in the period, fitted or set aside."""
-    counts = system.data.counts[system.count_periods == period]
-    return [links[0] for links in counts["links"] if len(links) == 1]
+    counts = system.data.counts[system.schedule.of_counts == period]
+    counts = counts[
+        (counts["role"] != "ignore") & ((counts["kind"] == "link") | (counts["links"].map(len) == 1))
+    ]
+    return [link for links in counts["links"] for link in links]
 
 
 def _connectors(data: NetworkData) -> np.ndarray:

@@ -8,20 +8,16 @@ from scipy import sparse, special
 
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.results import Flows, Ranges
-from lcglm_core.core.settings import NetworkModel
-from lcglm_core.network.methods.solution import SEED_SPREAD, Posterior
-from lcglm_core.network.observe.system import System
+from lcglm_core.network.methods.solution import Solution
 from lcglm_core.numerics.factor import Factoriser
 from lcglm_core.numerics.linalg import add_diagonal, indicators, quadratic_forms, scale_rows
 
 
 class Loads:
-    def __init__(self, system: System, period: int, posterior: Posterior, model: NetworkModel) -> None:
-        self.system, self.posterior, self.level = system, posterior, model.level
-        # How far actual flows stray from a design that has no departure for each route.
-        self._spread = SEED_SPREAD if model.cell_spread is None else model.cell_spread
-        self._spread *= model.design in ("links", "zones")
-        self._unanchored = model.design != "adjust" and (model.design, model.prior) != ("routes", "gamma")
+    def __init__(self, solution: Solution, period: int, level: float, *, anchored: bool) -> None:
+        system, posterior = solution.systems[period], solution.posteriors[period]
+        self.system, self.posterior, self.period, self.level = system, posterior, period, level
+        self._spread, self._anchored = solution.scatter, anchored
         self.sample = system.samples[period]
         self.mean = posterior.mean[: len(system.paths)]
         self.known = ~np.isnan(self.mean)
@@ -78,7 +74,7 @@ class Loads:
         matrix, y, errors = self.matrix, self.sample.y, self.posterior.error_variance
         fitted = self.system.crossings.T @ np.nan_to_num(self.mean) + self.slacks
         centre = np.maximum(y, fitted[self.sample.sites]) + 1
-        if self._unanchored:
+        if not self._anchored:
             # With no seed to hold it, a site whose count is missing is limited only by its other counts.
             most = np.full(len(fitted), -1.0)
             for sample in self.system.samples:

@@ -17,7 +17,7 @@ def trial(region):
 @pytest.mark.parametrize("design", ["adjust", "routes"])
 def test_each_site_is_the_best_given_those_before(trial, design):
     result = estimate(trial.study().with_model(design=design, count_error=0.05, **{"lambda": 1.0}))
-    posterior, network = result._posteriors[0], trial.network
+    posterior, network = result._solution.posteriors[0], trial.network
     mean = np.nan_to_num(posterior.mean)
     covariance = posterior.covariance_times(np.diag(mean)) * mean[:, None]
     cells, links = network.shares.sign().T.toarray(), network.incidence.toarray()

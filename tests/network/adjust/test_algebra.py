@@ -13,8 +13,8 @@ from lcglm_core.network.methods.adjust.linearised import NOISES, Cholesky, Piece
 from lcglm_core.network.methods.adjust.pattern import Pattern, learn, multiplier
 from lcglm_core.network.methods.adjust.posterior import Covariance
 from lcglm_core.network.methods.adjust.spreads import BELIEF, FIRM_BELIEFS, Spreads
+from lcglm_core.network.observe.building import build_system
 from lcglm_core.network.observe.paths import build_paths
-from lcglm_core.network.observe.system import build_system
 
 
 @pytest.fixture(params=[(12, 2, "cell and distance"), (26, 1, "gravity")])

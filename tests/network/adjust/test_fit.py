@@ -157,7 +157,8 @@ def test_a_faulty_counter_is_named_and_does_not_bend_the_matrix(region, factor):
     counts.loc[worst, "count"] *= factor
     found = estimate(with_counts(study, counts))
     assert not any("almost no weight" in warning for warning in sound.warnings)
-    assert any(f"almost no weight: {counts['link'][worst]}." in warning for warning in found.warnings)
+    (doubt,) = [warning for warning in found.warnings if "almost no weight" in warning]
+    assert doubt.rows == ({"Count": counts["link"][worst]},)
     np.testing.assert_allclose(cells(trial, found).estimate, cells(trial, sound).estimate, rtol=0.05)
     assert found.counts()["surprise"].idxmin() == worst
 

@@ -1,5 +1,1 @@
-"""The "adjust" design: a seed matrix moved to meet the counts. See docs/adjust-method.md."""
-
-from lcglm_core.network.methods.adjust.fit import solve
-
-__all__ = ["solve"]
+"""A seed matrix moved to meet the counts. See docs/adjust-method.md."""

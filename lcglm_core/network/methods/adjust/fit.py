@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from lcglm_core.core.data import Floats, Ints
-from lcglm_core.core.messages import Progress, counted, listed, part_of, silent
+from lcglm_core.core.messages import Doubt, Progress, counted, part_of
 from lcglm_core.core.settings import NetworkModel
 from lcglm_core.network.methods.adjust.counts import Counts, pool
 from lcglm_core.network.methods.adjust.flaws import TERMS, Flaws
@@ -15,7 +15,7 @@ from lcglm_core.network.methods.adjust.linearised import NOISES
 from lcglm_core.network.methods.adjust.mode import find_mode
 from lcglm_core.network.methods.adjust.pattern import Pattern, learn, level_of
 from lcglm_core.network.methods.adjust.posterior import Adjusted, Covariance
-from lcglm_core.network.methods.adjust.prior import Prior
+from lcglm_core.network.methods.adjust.prior import ChangePrior
 from lcglm_core.network.methods.adjust.spreads import Spreads
 from lcglm_core.network.methods.solution import Posterior, Solution
 from lcglm_core.network.observe.system import Sample, System
@@ -30,8 +30,11 @@ SLACK_SPREAD = 4.0
 """A slack starts at this share of its site's count, with a standard deviation of so many times that."""
 
 
-def solve(system: System, model: NetworkModel, progress: Progress = silent) -> Solution:
-    """Adjust the seed to each period's counts, or to each time of day's if the dates are pooled."""
+def adjust(system: System, model: NetworkModel, progress: Progress, distrust: float = 1.0) -> Solution:
+    """Adjust the seed to each period's counts, or to each time of day's if the dates are pooled.
+
+    Learning starts from `distrust` times the variances that the seed's flaws are expected to have.
+    """
     progress(0.0, "Studying the seed…")
     flaws, placing, crossings = _set_up(system, model.slack is True)
     prior = flaws.prior()
@@ -48,7 +51,7 @@ def solve(system: System, model: NetworkModel, progress: Progress = silent) -> S
     levels = np.array([level_of(prior, counts) for counts in pooled])
     teaching = _evenly(np.argsort(levels, kind="stable"), MOST_TEACHING_PERIODS)
     taught = {index: Pattern(prior, _thinned(prior, pooled[index]), scaled) for index in teaching.tolist()}
-    theta = spreads.start(np.abs(levels).max())
+    theta = spreads.start(np.abs(levels).max(), distrust)
     learning = part_of(progress, 0.1, 0.6)
     theta = learn(flaws, spreads, theta, list(taught.values()), not trusting, learning)
     prior = taught[int(teaching[0])].at.prior
@@ -70,6 +73,7 @@ def solve(system: System, model: NetworkModel, progress: Progress = silent) -> S
 
     chosen = {key: spreads.total(theta, key) for key in SETTINGS if key not in fixed}
     return Solution(
+        systems=(system,) * len(system.periods),
         posteriors=tuple(posteriors[period] for period in range(len(system.periods))),
         converged=all(mode.converged for mode in modes),
         iterations=max(mode.steps for mode in modes),
@@ -96,7 +100,7 @@ def _set_up(system: System, slack: bool) -> tuple[Flaws, sparse.csr_array, spars
     return flaws, placing, sparse.vstack([crossings, indicators(slackened, sites)], "csr").tocsc()
 
 
-def _thinned(prior: Prior, counts: Counts) -> Counts:
+def _thinned(prior: ChangePrior, counts: Counts) -> Counts:
     """Few enough counts to learn from, taken evenly from the smallest flow to the largest."""
     if len(counts.y) <= MOST_TEACHING_COUNTS:
         return counts
@@ -137,12 +141,7 @@ def _coefficients(system: System, covariance: Covariance, group: Sequence[int]) 
     estimate, se = covariance.coefficients(features + 2 * len(zones))
     order = np.r_[0, features : len(se), 1 : len(TERMS)]
     terms = [TERMS[0], *(f"{end}:{zone}" for end in ("origin", "destination") for zone in zones), *TERMS[1:]]
-    columns = {"term": terms, "estimate": estimate[order], "se": se[order]}
-    for name in ("date", "period"):
-        if any(getattr(period, name) for period in system.periods):
-            values = {getattr(system.periods[period], name) for period in group}
-            columns[name] = values.pop() if len(values) == 1 else ""
-    return pd.DataFrame(columns)
+    return pd.DataFrame({"term": terms, "estimate": estimate[order], "se": se[order], **system.labels(group)})
 
 
 def _faults(system: System, faulty: Sequence[Ints]) -> list[str]:
@@ -150,8 +149,12 @@ def _faults(system: System, faulty: Sequence[Ints]) -> list[str]:
     if not len(sites):
         return []
     where = " in some periods or all" if len(faulty) > 1 else ""
-    return [
+    doubt = Doubt(
         f"{counted(len(sites), 'count site')} disagreed so much with the rest as to be given almost no weight"
-        f"{where}: {listed(system.names[site] for site in sites)}. Check the counter and the routes there. "
-        "To have such a count fitted, give it a value in the counts' `error` column."
-    ]
+        f"{where}.",
+        "Check the counter and the routes there. To have such a count fitted, give it a value in an error "
+        "column of the counts.",
+        rows=({"Count": system.names[site]} for site in sites),
+        effect=0.4,
+    )
+    return [doubt]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from lcglm_core.core.data import Floats, Ints
-from lcglm_core.network.methods.adjust.prior import Component, Prior
+from lcglm_core.network.methods.adjust.prior import ChangePrior, Component
 from lcglm_core.network.methods.adjust.seed import Cells, roughness
 from lcglm_core.network.observe.paths import Paths
 from lcglm_core.numerics.linalg import indicators, scale_rows
@@ -106,7 +106,7 @@ class Flaws:
             > _NOTHING
         ]
 
-    def prior(self, drift: Floats | None = None, flows: Floats | None = None) -> Prior:
+    def prior(self, drift: Floats | None = None, flows: Floats | None = None) -> ChangePrior:
         """The prior, drawn for the seed or else for some flows, which `drift` has helped to move.
 
         Some changes are balanced back to the seed's trip ends. Balancing is not linear, so a prior that
@@ -138,9 +138,9 @@ class Flaws:
             local = {"cell": (even / np.maximum(cells.trips, even / 1e50 + 1e-300)) ** 2}
             components.append(Component("rare cell", "cell_spread", self._scales["rare cell"], local=local))
         ends = self._members @ sparse.hstack([cells.ends, columns], "csr")
-        return Prior(self._seed, self._flow_features, ends, self._blocks, tuple(components))
+        return ChangePrior(self._seed, self._flow_features, ends, self._blocks, tuple(components))
 
-    def drift(self, prior: Prior, theta: Floats, pull: Floats) -> Floats:
+    def drift(self, prior: ChangePrior, theta: Floats, pull: Floats) -> Floats:
         """The part of the change `K pull` that is balanced features."""
         chosen = np.zeros(len(theta))
         chosen[len(self._steady) :][: len(self._balanced)] = 1

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from lcglm_core.core.data import Floats
 from lcglm_core.network.methods.adjust.counts import Counts
-from lcglm_core.network.methods.adjust.prior import Component, Prior
+from lcglm_core.network.methods.adjust.prior import ChangePrior, Component
 from lcglm_core.numerics.linalg import scale_rows
 
 NOISES = (
@@ -53,13 +53,15 @@ class Cholesky:
         return whole
 
 
-class Linearised:
+class LinearModel:
     """Every quantity is worked out when first needed.
 
     `slope` is that of each flow in its change, and `flows` are those that set the counts' noise.
     """
 
-    def __init__(self, prior: Prior, counts: Counts, slope: Floats, intercept: Floats, flows: Floats) -> None:
+    def __init__(
+        self, prior: ChangePrior, counts: Counts, slope: Floats, intercept: Floats, flows: Floats
+    ) -> None:
         self.prior, self.counts, self.slope, self.flows = prior, counts, slope, flows
         self.fitted = counts.crossings.T @ flows
         self.working = counts.y - counts.crossings.T @ intercept
@@ -140,7 +142,7 @@ class Linearised:
 class Pieces:
     """G taken apart by θ, for trying many. Each piece is kept whole, as a thin root, or as a diagonal."""
 
-    def __init__(self, at: Linearised, extra: Floats) -> None:
+    def __init__(self, at: LinearModel, extra: Floats) -> None:
         self.at, self.extra = at, extra
         count = len(at.prior.components)
         whole, thin, owners = {count: at.traffic}, [np.empty((0, len(extra)))], []

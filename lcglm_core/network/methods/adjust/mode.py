@@ -19,7 +19,7 @@ TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Mode:
+class BestFlows:
     flows: Floats
     converged: bool
     steps: int
@@ -27,7 +27,7 @@ class Mode:
     df: float
 
 
-def find_mode(pattern: Pattern, theta: Floats) -> Mode:
+def find_mode(pattern: Pattern, theta: Floats) -> BestFlows:
     """Solve `y − Mᵀ flows = S (weights + more)` for `more`, by Newton's method.
 
     `weights` are the linear model's, and `more` moves each flow in proportion to its own variance. The
@@ -57,4 +57,4 @@ def find_mode(pattern: Pattern, theta: Floats) -> Mode:
         more, steps = more + length * step, steps + 1
     pearson = noise.length(at.counts.y - crossings.T @ flows)
     df = float(np.vdot(covariance, pattern.factor.inverse))
-    return Mode(flows, converged, pattern.steps + steps, pearson, df)
+    return BestFlows(flows, converged, pattern.steps + steps, pearson, df)

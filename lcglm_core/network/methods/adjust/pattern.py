@@ -12,8 +12,8 @@ from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import Progress
 from lcglm_core.network.methods.adjust.counts import Counts, screen
 from lcglm_core.network.methods.adjust.flaws import Flaws
-from lcglm_core.network.methods.adjust.linearised import Cholesky, Linearised, Pieces
-from lcglm_core.network.methods.adjust.prior import Prior
+from lcglm_core.network.methods.adjust.linearised import Cholesky, LinearModel, Pieces
+from lcglm_core.network.methods.adjust.prior import ChangePrior
 from lcglm_core.network.methods.adjust.spreads import Spreads
 
 MOST_ROUNDS = 12
@@ -31,7 +31,7 @@ def multiplier(change: Floats) -> tuple[Floats, Floats]:
     return np.where(change > -0.5, 1 + change, tail / 2), tail
 
 
-def level_of(prior: Prior, counts: Counts) -> float:
+def level_of(prior: ChangePrior, counts: Counts) -> float:
     """The log of the counts' total over the seed's."""
     return float(np.log((counts.y.sum() + 0.5) / ((counts.crossings.T @ prior.seed).sum() + 0.5)))
 
@@ -42,16 +42,16 @@ class Pattern:
     factor: Cholesky
     """Of G at `at`, once fitted."""
 
-    def __init__(self, prior: Prior, counts: Counts, scaled: bool) -> None:
+    def __init__(self, prior: ChangePrior, counts: Counts, scaled: bool) -> None:
         self.change = scaled * level_of(prior, counts) * prior.features[:, 0]
         self.extra = np.zeros(len(counts.y))
         """The variance added to each count; positive for those that look faulty."""
         self.steps = 0
         self.linearise(prior, counts, prior.seed * np.exp(self.change))
 
-    def linearise(self, prior: Prior, counts: Counts, flows: Floats) -> None:
+    def linearise(self, prior: ChangePrior, counts: Counts, flows: Floats) -> None:
         slope = prior.seed * np.exp(self.change)
-        self.at = Linearised(prior, counts, slope, slope * (1 - self.change), flows)
+        self.at = LinearModel(prior, counts, slope, slope * (1 - self.change), flows)
 
     def pull(self) -> Floats:
         """K times this is the linear model's best change."""

@@ -7,7 +7,7 @@ from scipy import sparse, special
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.results import Ranges
-from lcglm_core.network.methods.adjust.linearised import Cholesky, Linearised
+from lcglm_core.network.methods.adjust.linearised import Cholesky, LinearModel
 from lcglm_core.network.methods.solution import Posterior, with_actual
 from lcglm_core.numerics.intervals import gamma_interval
 from lcglm_core.numerics.linalg import dense, quadratic_forms, scale_columns, scale_rows
@@ -20,7 +20,7 @@ _MOST_SKEWED = 4.0
 class Covariance:
     """Of the changes to the flows that the prior covers."""
 
-    def __init__(self, at: Linearised, factor: Cholesky, theta: Floats, doubts: Floats) -> None:
+    def __init__(self, at: LinearModel, factor: Cholesky, theta: Floats, doubts: Floats) -> None:
         self.at, self.factor, self.theta, self._doubts = at, factor, theta, doubts
 
     @cached_property

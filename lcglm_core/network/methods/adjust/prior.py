@@ -34,7 +34,7 @@ class Component:
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class ChangePrior:
     """Over R flows. The shared columns are the features, the 2n zone ends, and any balancing columns."""
 
     seed: Floats

@@ -34,9 +34,10 @@ class Spreads:
             if spread > 0 and setting in self.settings
         ]
 
-    def start(self, level: float) -> Floats:
+    def start(self, level: float, distrust: float = 1.0) -> Floats:
         """Where to begin, given the log of the counts' total over the seed's."""
-        theta = self._centre + level**2 * (self.settings == "level_spread")
+        theta = self._centre * np.where(np.isin(self.settings, list(FIRM_BELIEFS)), 1 / distrust, distrust)
+        theta += level**2 * (self.settings == "level_spread")
         return self._moved(theta * self._live, np.zeros(self._live.sum()))
 
     def total(self, theta: Floats, setting: str) -> float:

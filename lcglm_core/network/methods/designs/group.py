@@ -38,6 +38,11 @@ class Group:
         self._all_slack = np.isin(system.fitted_sites(periods), slacks).all()
         self._settled: dict[float, tuple[Floats, np.ndarray, Problem]] = {}
 
+    @property
+    def when(self) -> str:
+        """The date and the time of day, as far as all of the group has the same."""
+        return " ".join(filter(None, self.system.labels(self.periods).values()))
+
     def settle(self, kappa: float) -> tuple[Floats, np.ndarray, Problem]:
         """The counts' error variances, the counts that do not follow from others, and the problem."""
         if kappa not in self._settled:

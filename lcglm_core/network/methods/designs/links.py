@@ -1,6 +1,7 @@
 """The link design, X = M: a flow is the product of one factor for each site that it passes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -10,12 +11,36 @@ from lcglm_core.core.settings import NetworkModel
 from lcglm_core.glm.problem import Problem
 from lcglm_core.glm.scoring import score
 from lcglm_core.network.methods.designs.design import Design, empty, with_slack_classes
+from lcglm_core.network.methods.designs.group import Fitted, Group
+from lcglm_core.network.methods.designs.solve import DesignMethod
+from lcglm_core.network.methods.designs.tuning import Log
 from lcglm_core.network.observe.system import System
 from lcglm_core.numerics.factor import dependencies
 from lcglm_core.numerics.linalg import alike_rows, compact, indicators
 
 VAGUE_SPREAD = 10.0
 """The prior spread of a log factor, where the best fit could otherwise drive it to infinity."""
+
+
+class CountedLinks(DesignMethod):
+    design = "links"
+    summary = "Each route's traffic was built up from the counted roads that it uses."
+    poolings = ("separate", "date_and_period", "period", "scaled")
+    slack_everywhere = True
+
+    def build(self, system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:
+        return link_design(system, periods, slacks, model)
+
+    def fit(self, group: Group, kappa: float, stiffness: float, model: NetworkModel, log: Log) -> Fitted:
+        """With a flat prior, as in the paper, unless the best fit has no finite coefficients."""
+        with suppress(np.linalg.LinAlgError):
+            if (fit := group.fit(kappa, 0.0, max_iterations=100)).mode.converged:
+                return fit
+        log.notes.append(
+            "With free link factors the fit did not settle, so each log factor has a vague prior "
+            f"(0, give or take {VAGUE_SPREAD:g})."
+        )
+        return group.fit(kappa, stiffness)
 
 
 def link_design(system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:

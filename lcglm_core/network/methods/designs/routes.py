@@ -7,6 +7,8 @@ from scipy import sparse, special
 from scipy.sparse import csgraph
 
 from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.messages import Progress
+from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.settings import NetworkModel
 from lcglm_core.network.methods.designs.design import (
     Design,
@@ -15,8 +17,48 @@ from lcglm_core.network.methods.designs.design import (
     with_free_slacks,
     with_slack_classes,
 )
+from lcglm_core.network.methods.designs.group import Fitted, Group
+from lcglm_core.network.methods.designs.solve import DesignMethod
+from lcglm_core.network.methods.designs.tuning import Log, choose_lambda
 from lcglm_core.network.observe.system import System
 from lcglm_core.numerics.linalg import alike_rows, indicators, scale_rows
+
+
+class SeededRoutes(DesignMethod):
+    design = "routes"
+    summary = "Each route's traffic was taken to be near an earlier estimate, unless the counts differ."
+    dials = ("seed_weight",)
+    anchored = True
+
+    def suits(self, data: NetworkData, model: NetworkModel) -> bool:
+        return super().suits(data, model) and model.prior == "gamma"
+
+    def seed_setting(self, model: NetworkModel) -> str:
+        return 'prior = "gamma"'
+
+    def build(self, system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:
+        return gamma_design(system, periods, slacks, model)
+
+    def scatter(self, fits: Sequence[Fitted], model: NetworkModel, log: Log) -> float:
+        return 0.0
+
+
+class SimilarRoutes(DesignMethod):
+    design = "routes"
+    summary = "Routes that share roads were taken to carry similar traffic, unless the counts differ."
+    dials = ("lambda_",)
+    multimodal = True
+
+    def build(self, system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:
+        return laplacian_design(system, periods, slacks, model)
+
+    def stiffness(
+        self, groups: Sequence[Group], kappa: float, model: NetworkModel, log: Log, progress: Progress
+    ) -> float:
+        return choose_lambda(groups, kappa, log, progress) if model.lambda_ == "cv" else model.lambda_
+
+    def scatter(self, fits: Sequence[Fitted], model: NetworkModel, log: Log) -> float:
+        return 0.0
 
 
 def gamma_design(system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:

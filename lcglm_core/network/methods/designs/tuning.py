@@ -1,18 +1,33 @@
 """Choose λ and the count error by how well each count is predicted from the others."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import Progress
+from lcglm_core.core.messages import Doubt, Progress
 from lcglm_core.network.methods.designs.group import Fitted, Group
 
 LAMBDAS = [float(f"{digit}e{power}") for power in range(2, -9, -1) for digit in (5, 2, 1)][2:]
 """From 100 downwards. A study tries those that give a route a prior spread within `_SPREADS`."""
 _SPREADS = 0.04, 10.0
 COUNT_ERRORS = [0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.03, 0.02, 0.01]
+
+
+@dataclass
+class Log:
+    """What a fit chose, and has to say."""
+
+    chosen: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    cv_curve: pd.DataFrame | None = None
+
+    def warn(self, lead: str, advice: str, **details: Any) -> None:
+        self.warnings.append(Doubt(lead, advice, **details))
 
 
 def log_scores(fits: Iterable[Fitted]) -> Floats:
@@ -50,39 +65,41 @@ def losses(groups: Sequence[Group], settings: Sequence[tuple[float, float]], pro
     return found
 
 
-def choose_lambda(
-    groups: Sequence[Group], kappa: float, progress: Progress
-) -> tuple[float, pd.DataFrame | None, list[str]]:
-    """The best λ, its curve, and any doubt about it."""
+def typical_variance(groups: Iterable[Group]) -> float:
+    """The prior variance of a typical route's own log departure, at λ = 1."""
     within = np.concatenate([group.design.within for group in groups if group.design.within is not None])
-    typical = np.median(within[within > 0])
+    return float(np.median(within[within > 0]))
+
+
+def choose_lambda(groups: Sequence[Group], kappa: float, log: Log, progress: Progress) -> float:
+    typical = typical_variance(groups)
     values = [value for value in LAMBDAS if _SPREADS[0] <= np.sqrt(typical / value) <= _SPREADS[1]]
     loss = losses(groups, [(kappa, value) for value in values], progress)
     if not len(loss):
-        doubt = (
+        log.warn(
             "No count can be predicted from the others, so cross-validation cannot choose λ and it is set "
-            "to 1. The intervals rest on that guess. Add counts on links that share routes, or set λ "
-            "yourself."
+            "to 1.",
+            "The intervals rest on that guess. Add counts on links that share routes, or set λ yourself.",
         )
-        return 1.0, None, [doubt]
+        return log.chosen.setdefault("lambda", 1.0)
     best = int(np.argmin(loss))
-    doubts = []
     if best in (0, len(loss) - 1):
-        doubts.append(
+        log.warn(
             f"Cross-validation is best at λ = {values[best]:g}, the {'largest' if best == 0 else 'smallest'} "
-            "value tried, so the counts do not settle it. Move λ to see which flows depend on it."
+            "value tried, so the counts do not settle it.",
+            "Move λ to see which flows depend on it.",
+            effect=0.3,
         )
-    return values[best], pd.DataFrame({"lambda": values[: len(loss)][::-1], "loss": loss[::-1]}), doubts
+    log.cv_curve = pd.DataFrame({"lambda": values[: len(loss)][::-1], "loss": loss[::-1]})
+    return log.chosen.setdefault("lambda", values[best])
 
 
-def choose_count_error(
-    groups: Sequence[Group], stiffness: float, progress: Progress
-) -> tuple[float, list[str]]:
-    """The best κ, and any doubt about it."""
+def choose_count_error(groups: Sequence[Group], stiffness: float, log: Log, progress: Progress) -> float:
     loss = losses(groups, [(kappa, stiffness) for kappa in COUNT_ERRORS], progress)
     if not len(loss):
-        return 0.0, [
-            "This model can match any counts, so it cannot learn their error and takes them as exact. "
-            "Set the count error yourself to allow for it."
-        ]
-    return COUNT_ERRORS[int(np.argmin(loss))], []
+        log.warn(
+            "This model can match any counts, so it cannot learn their error and takes them as exact.",
+            "Set the count error yourself to allow for it.",
+            effect=0.3,
+        )
+    return log.chosen.setdefault("count_error", COUNT_ERRORS[int(np.argmin(loss))] if len(loss) else 0.0)

@@ -1,18 +1,125 @@
 """The zone design: a size for each origin and destination, with cost, gravity and seed terms."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from lcglm_core.core.data import Floats, Ints
-from lcglm_core.core.messages import InputError, listed
+from lcglm_core.core.messages import Doubt, InputError, Progress, counted, listed
+from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.settings import NetworkModel, Prior
+from lcglm_core.glm.errors import UnidentifiedError
+from lcglm_core.glm.linearised import Linearised
+from lcglm_core.glm.rank import require_identified
 from lcglm_core.network.methods.designs.design import Design, empty, numbered, with_free_slacks
+from lcglm_core.network.methods.designs.group import Fitted, Group
+from lcglm_core.network.methods.designs.solve import DesignMethod
+from lcglm_core.network.methods.designs.tuning import Log
+from lcglm_core.network.methods.method import Relative
+from lcglm_core.network.methods.solution import Solution
+from lcglm_core.network.observe.building import observe
+from lcglm_core.network.observe.paths import has_seed
 from lcglm_core.network.observe.system import System
 from lcglm_core.numerics.factor import dependencies
 from lcglm_core.numerics.linalg import indicators
+
+TERMS = ("cost", "gravity", "seed")
+VANISHING = 10.0
+"""A zone whose log size is this far below the typical one is on its way to no trips at all."""
+RESCUE_SPREAD = 2.0
+"""The weak prior on the zones' log sizes that stops it."""
+
+
+class _VanishingError(Exception):
+    """An unfinished fit was taking these zone terms to minus infinity."""
+
+
+class ZoneSizes(DesignMethod):
+    design = "zones"
+    summary = "Trips between two zones were taken to follow from how many each zone sends and attracts."
+    multimodal = zone_terms = True
+
+    def defaults(self, data: NetworkData, model: NetworkModel) -> dict[str, Any]:
+        terms = {"cost": "off", "gravity": "off", "seed": 1.0 if has_seed(data) else "off"}
+        return super().defaults(data, model) | {t: v for t, v in terms.items() if getattr(model, t) is None}
+
+    def seed_setting(self, model: NetworkModel) -> str:
+        return "" if model.seed == "off" else "seed"
+
+    def observe(self, data: NetworkData, model: NetworkModel) -> System:
+        return observe(data, model, "seed" if self.seed_setting(model) else "share")
+
+    def build(self, system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:
+        return zone_design(system, periods, slacks, model)
+
+    def stiffness(
+        self, groups: Sequence[Group], kappa: float, model: NetworkModel, log: Log, progress: Progress
+    ) -> float:
+        """The priors are as stated, so the counts must tell every term that has none."""
+        for group in groups:
+            _require_identified(group, kappa)
+        return 1.0
+
+    def fit(self, group: Group, kappa: float, stiffness: float, model: NetworkModel, log: Log) -> Fitted:
+        fit = group.fit(kappa, stiffness)
+        if model.zone_spread is None and not fit.mode.converged and (vanishing := _vanishing(fit)):
+            raise _VanishingError(*vanishing)
+        return fit
+
+    def solve(self, system: System, model: NetworkModel, progress: Progress) -> Solution:
+        try:
+            return super().solve(system, model, progress)
+        except _VanishingError as error:
+            doubt = Doubt(
+                f"With free zone sizes, the fit drives {listed(error.args)} towards no trips at all and "
+                f"never settles, so the sizes were given a weak prior (a spread of {RESCUE_SPREAD:g}).",
+                "Check the counts near those zones, or allow for counting error.",
+            )
+        rescue = {"zone_spread": RESCUE_SPREAD}
+        held = super().solve(system, model.model_copy(update=rescue), progress)
+        return replace(held, chosen={**held.chosen, **rescue}, warnings=(doubt, *held.warnings))
+
+    def assumptions(self, system: System, model: NetworkModel) -> list[str]:
+        notes = super().assumptions(system, model)
+        if not system.paths.costed and (model.cost, model.gravity) != ("off", "off"):
+            notes.append("The study has no costs, so a route's cost is its number of links.")
+        return notes
+
+    def relatives(self, data: NetworkData, model: NetworkModel, periods: int) -> list[Relative]:
+        """The same model, with its fitted terms added one by one."""
+        values = {term: getattr(model, term) for term in TERMS}
+        terms = [term for term, value in values.items() if value == "estimate" or isinstance(value, Prior)]
+        alike = {"check_modes": model.check_modes, "seed": model.seed}
+        return [
+            Relative(" + ".join(["Zones", *terms[:used]]), alike | dict.fromkeys(terms[used:], "off"), True)
+            for used in range(len(terms) + 1)
+        ]
+
+
+def _require_identified(group: Group, kappa: float) -> None:
+    try:
+        require_identified(Linearised(group.settle(kappa)[2], group.design.start), group.design.names)
+    except UnidentifiedError as error:
+        when = f" for {group.when}" if group.when else ""
+        raise InputError(
+            f"{group.system.data.files.get('counts', 'The counts')}: the "
+            f"{counted(len(group.y), 'count')}{when} cannot tell the values of {listed(error.terms)}. Merge "
+            "zones that behave alike (`same_zones`), give the zones a prior (`zone_spread`), fix a term or "
+            "give it a prior, or estimate every route instead "
+            '(`design = "routes"`).'
+        ) from None
+
+
+def _vanishing(fit: Fitted) -> list[str]:
+    terms = zip(fit.group.design.names, fit.mode.point.coefficients, strict=False)
+    sizes = {term.replace(":", " ", 1): value for term, value in terms if ":" in term}
+    typical = np.median([0, *sizes.values()])
+    lost = [term for term, value in sizes.items() if value < typical - VANISHING]
+    return [*lost, "the first zone"] if typical > VANISHING else lost
 
 
 def zone_design(system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:
@@ -37,7 +144,7 @@ def zone_design(system: System, periods: Sequence[int], slacks: Ints, model: Net
 
     offset = np.log(paths.share[included]) if model.seed == "off" else np.zeros(size)
     fixed = {}
-    for term in ("cost", "gravity", "seed"):
+    for term in TERMS:
         setting = getattr(model, term)
         if setting == "off":
             continue

@@ -1,0 +1,134 @@
+"""Which flows pass each site: a link, a turn, a screenline, a trip end or a band."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lcglm_core.core.bands import classify
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.messages import Doubt, Finding, InputError, listed
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.network.observe.paths import Paths
+from lcglm_core.numerics.linalg import indicators
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sites:
+    """The K sites that some flow passes: those of the counts, and then t totals."""
+
+    crossings: sparse.csr_array
+    """(R, K)."""
+    names: tuple[str, ...]
+    of_counts: Ints
+    """The site of each of the study's counts; -1 where no flow passes it."""
+    of_totals: Ints
+    totals: Floats
+    is_share: np.ndarray
+    """(t,), True for a band that holds a share of the trips."""
+    findings: tuple[Finding, ...]
+
+
+def find_sites(data: NetworkData, paths: Paths, active: np.ndarray, *, with_shares: bool) -> Sites:
+    """Only `active` flows pass a site. Bands that hold shares are sites only if asked for."""
+    counts = data.counts
+    keys = list(zip(counts["kind"].tolist(), counts["links"].tolist(), strict=True))
+    labels = dict(zip(keys, counts["link"].tolist(), strict=True))
+    order = sorted(labels, key=lambda key: (key[0] != "link", key))
+    place = {key: site for site, key in enumerate(order)}
+    of_counts = np.array([place[key] for key in keys], dtype=np.intp)
+    crossings, names = _crossings(data, paths, order), [labels[key] for key in order]
+    totals, is_share = np.empty(0), np.empty(0, dtype=bool)
+    for members, these_names, values, shares in _totals(data, paths, with_shares):
+        crossings, names = sparse.hstack([crossings, members], format="csr"), names + these_names
+        totals, is_share = np.append(totals, values), np.append(is_share, np.full(len(values), shares))
+
+    routed = np.bincount(crossings.indices, minlength=len(names)) > 0
+    crossings.data *= np.repeat(active, np.diff(crossings.indptr))
+    crossings.eliminate_zeros()
+    used = np.bincount(crossings.indices, minlength=len(names)) > 0
+    heeded = np.bincount(of_counts, counts["role"].to_numpy() != "ignore", len(order))
+    lost = ~used & (np.concatenate([heeded, totals]) > 0)
+    renumbered = np.where(used, np.cumsum(used) - 1, -1)
+    kept = used[len(order) :]
+    return Sites(
+        crossings=crossings if used.all() else crossings[:, np.flatnonzero(used)],
+        names=tuple(names[site] for site in np.flatnonzero(used)),
+        of_counts=renumbered[of_counts],
+        of_totals=renumbered[len(order) :][kept],
+        totals=totals[kept],
+        is_share=is_share[kept],
+        findings=tuple(_left_out(data.files.get("counts", "The counts"), names, lost, routed)),
+    )
+
+
+def band_members(data: NetworkData, paths: Paths) -> sparse.csr_array:
+    """(R, bands): the band of each flow, by the cost matrix if there is one, else by its own cost."""
+    assert data.bands is not None
+    if data.costs is None and not paths.costed:
+        raise InputError(
+            f"{data.files.get('tld', 'The trip length table')} has trip length bands, but the study has no "
+            "costs. Add a cost column to the links or the routes, or a cost matrix."
+        )
+    cost = paths.cost if data.costs is None else data.costs[paths.origin, paths.destination]
+    band = classify(cost, data.bands["lower"], data.bands["upper"]).astype(np.intp)
+    return indicators(np.where(band < len(data.bands), band, -1), len(data.bands))
+
+
+def _left_out(file: str, names: list[str], lost: np.ndarray, routed: np.ndarray) -> Iterator[Finding]:
+    for these, cause, way_out in (
+        (lost & ~routed, "no route uses", "Check the ids, or add the routes that pass there."),
+        (lost & routed, "only routes with a seed or share of 0 use", "Give those routes some trips."),
+    ):
+        if sites := [names[site] for site in np.flatnonzero(these)]:
+            lead = f"{file}: {cause} {listed(sites, 3)}, so what was measured there is left out."
+            rows = [{"Site": site} for site in sites] if len(sites) > 3 else []
+            yield Finding("warning", Doubt(lead, way_out, rows=rows, effect=0.4))
+
+
+def _crossings(data: NetworkData, paths: Paths, sites: list[tuple[str, tuple[str, ...]]]) -> sparse.csr_array:
+    row_of = {link: row for row, link in enumerate(data.links["link"].tolist())}
+    summed, turns = [], []
+    for site, (kind, links) in enumerate(sites):
+        rows = [row_of.get(link, -1) for link in links]
+        if kind != "turn":
+            summed += [(row, site) for row in rows if row >= 0]
+        elif min(rows, default=-1) >= 0:
+            turns.append((site, rows))
+    links_, sites_ = np.array(summed, dtype=np.intp).reshape(-1, 2).T
+    crossings = paths.incidence @ sparse.csr_array(
+        (np.ones(len(summed)), (links_, sites_)), (len(row_of), len(sites))
+    )
+    if turns:
+        steps, starts = paths.routes.steps, paths.routes.starts
+        visits = indicators(steps, len(row_of)).tocsc()
+        found = []
+        for site, rows in turns:
+            first = visits.indices[visits.indptr[rows[0]] : visits.indptr[rows[0] + 1]]
+            route = np.searchsorted(starts, first, side="right") - 1
+            room = first + len(rows) <= starts[route + 1]
+            route = route[room][(steps[first[room, None] + np.arange(len(rows))] == rows).all(axis=1)]
+            found.append([route, np.full(len(route), site)])
+        entries = np.hstack(found)
+        crossings = crossings + sparse.csr_array((np.ones(entries.shape[1]), tuple(entries)), crossings.shape)
+    crossings.sort_indices()
+    return crossings
+
+
+def _totals(
+    data: NetworkData, paths: Paths, with_shares: bool
+) -> Iterator[tuple[sparse.csr_array, list[str], Floats, bool]]:
+    """Trip ends and bands: which flows each sums, its name, its value, and whether that is a share."""
+    for values, ends, word in (
+        (data.origins, paths.origin, "from"),
+        (data.destinations, paths.destination, "to"),
+    ):
+        if values is not None:
+            given = np.flatnonzero(pd.notna(values))
+            names = [f"the trips {word} zone {data.zones[zone]}" for zone in given]
+            yield indicators(ends, len(values))[:, given], names, values[given], False
+    if data.bands is not None and (with_shares or not data.bands_are_shares):
+        names = [f"the band {low:g} to {high:g}" for low, high in data.bands[["lower", "upper"]].to_numpy()]
+        yield band_members(data, paths), names, data.bands["trips"].to_numpy(float), data.bands_are_shares
