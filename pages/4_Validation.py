@@ -3,8 +3,6 @@
 import streamlit as st
 
 from lcglm_core.scenarios.compare import as_calibrated
-from lcglm_core.validation.criteria import read_criteria
-from lcglm_core.validation.review import review
 from pages.components.shared import fits, frame, reporting
 from pages.components.validation import acceptance
 
@@ -12,14 +10,10 @@ with frame.page("Validation", "Will it pass review?"):
     current = frame.need_study()
     study = as_calibrated(current)
     result = fits.need_result(study)
-    criteria = read_criteria(study.criteria)
-    reporting.use_style()
 
     with st.sidebar:
         period = fits.pick_period(result)
-    tests = fits.remember(
-        study, ("review", period, criteria), "Testing…", lambda _: review(result, period, criteria)
-    )
+    tests = fits.tests_of(result, period)
     with st.sidebar:
         with frame.guarded():
             reporting.report_button(fits.estimate(current), period)

@@ -8,6 +8,10 @@ from collections.abc import Iterable
 
 from lcglm_core.core.data import EXTERNAL, ZoneData
 
+RANGE = "range for actual trips"
+CREDIBLE = "credible interval"
+"""The only names by which a reader meets the two intervals."""
+
 _TERMS = {
     "intercept": "Overall level",
     "external": "External zone",

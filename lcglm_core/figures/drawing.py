@@ -26,7 +26,7 @@ class _CompactDeck(pdk.Deck):
         # pydeck indents its JSON, which makes a large network five times bigger and slower to write.
         text = json.dumps(self, sort_keys=True, default=default_serialize, separators=(",", ":"))
         # deck.gl reads a string that begins with "@@" as an expression. A word joiner keeps a name as text.
-        return re.sub('("(?:name|label)":")@@', "\\1\u2060@@", text)
+        return re.sub('("(?:name|label|tip)":")@@', "\\1\u2060@@", text)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,7 +36,7 @@ class Map:
     lines: list[Mark]
     """`path, width, colour, name, tip`, and `link` for a link. Each lies to the right of its path."""
     points: list[Mark] = field(default_factory=list)
-    """`position, radius, colour, name, tip`; `link` for a count site, and `label` for a name to write."""
+    """`position, radius, colour, name, tip`; a `link`, `node` or `zone`, and any `label` to write."""
     backdrop: list[list[list[float]]] = field(default_factory=list)
     """Faint paths for context: unused roads and zone boundaries."""
     highlighted: list[Mark] = field(default_factory=list)
@@ -61,15 +61,17 @@ class Map:
         """Pixels a degree, such that everything fits."""
         return float(np.min((np.array([width, height]) - 64) / self._bounds[1]))
 
-    def legend(self) -> str:
-        """HTML that needs no style sheet."""
-        entries = "".join(
-            f'<div style="display:flex;gap:7px;align-items:center">{k}</div>' for k in self.keys
-        )
+    def legend(self, credit: str = "") -> str:
+        """HTML that needs no style sheet. `credit` is HTML for one more entry."""
+        keys = filter(None, [*self.keys, credit])
+        entries = "".join(f'<div style="display:flex;gap:7px;align-items:center">{k}</div>' for k in keys)
         return f'<div style="display:flex;flex-wrap:wrap;gap:0 22px;font-size:13px">{entries}</div>'
 
-    def deck(self, *, basemap: bool = False, width: int = 820, height: int = 560) -> pdk.Deck:
-        """The interactive map, framed for this size. It asks nothing of the internet without `basemap`."""
+    def deck(self, *, basemap: str = "", width: int = 820, height: int = 560) -> pdk.Deck:
+        """The interactive map, framed for this size.
+
+        `basemap` is the address of a MapLibre style. Without one it asks nothing of the internet.
+        """
 
         def stroke(mark: Mark, extra: float = 0) -> Mark:
             size = mark["width"] + extra
@@ -141,7 +143,7 @@ class Map:
         # With no provider the style must be left unsaid: given None, the browser still asks Carto.
         behind: dict[str, Any] = {"map_provider": None}
         if basemap and self.geographic:
-            behind = {"map_provider": "carto", "map_style": "dark" if self.dark else "light"}
+            behind = {"map_provider": "maplibre", "map_style": basemap}
         return _CompactDeck(
             layers=layers,
             initial_view_state=view,

@@ -103,7 +103,7 @@ def length_profile(costs: Floats, matrices: Mapping[str, Floats], *, height: int
 
 
 def counts_plot(counts: pd.DataFrame, *, height: int = 500) -> go.Figure:
-    """Fitted against observed counts, with credible intervals. Counts set aside are marked."""
+    """Fitted against observed counts, with credible intervals. Validation counts are marked."""
     plot = figure(height=height, x="Counted vehicles", y="Fitted vehicles")
     top = 1.05 * float(np.nanmax(counts[["count", "estimate"]].to_numpy(float), initial=1))
     plot.add_scatter(
@@ -116,7 +116,7 @@ def counts_plot(counts: pd.DataFrame, *, height: int = 500) -> go.Figure:
     )
     for role, name, colour, symbol in (
         ("fit", "Used in the fit", BLUE, "circle"),
-        ("validate", "Set aside", ORANGE, "diamond"),
+        ("validate", "Kept for validation", ORANGE, "diamond"),
     ):
         part = counts[counts["role"] == role]
         if part.empty:

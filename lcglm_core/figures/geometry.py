@@ -23,6 +23,7 @@ class Plan:
     links: dict[str, Path]
     zones: Floats
     """(n, 2); NaN where a zone has no known place."""
+    nodes: dict[str, list[float]]
     boundaries: list[Path]
     geographic: bool
     schematic: bool
@@ -42,11 +43,14 @@ def _make_plan(data: ZoneData) -> Plan:
     zones = np.full((len(data.zones), 2), np.nan)
     links: dict[str, Floats] = {}
     boundaries: list[Floats] = []
+    nodes = pd.DataFrame(columns=["x", "y"])
     schematic = False
     if isinstance(data, NetworkData):
         data, schematic = laid_out(data)
         links = _link_paths(data)
         zones = _zones_on_network(data, links)
+        assert data.nodes is not None
+        nodes = data.nodes.set_index("node")[["x", "y"]].dropna()
     if data.places is not None and not schematic:
         given = data.places[["x", "y"]].to_numpy(float)
         zones = np.where(np.isnan(given), zones, given)
@@ -55,6 +59,7 @@ def _make_plan(data: ZoneData) -> Plan:
     return Plan(
         links={link: place(path).tolist() for link, path in links.items()},
         zones=place(zones),
+        nodes=dict(zip(nodes.index, place(nodes.to_numpy(float)).tolist(), strict=True)),
         boundaries=[place(path).tolist() for path in boundaries],
         geographic=data.geographic,
         schematic=schematic,

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy import special
 
-from lcglm_core.core.text import number, plain, shortened, term_name
+from lcglm_core.core.text import CREDIBLE, RANGE, number, plain, shortened, term_name
 from lcglm_core.figures.style import GREY, SERIES, faded, figure
 
 
@@ -36,8 +36,8 @@ def interval_plot(models: Mapping[str, pd.DataFrame], *, x: str = "Trips") -> go
         y = table["label"].map(row_of).to_numpy(float) + 0.75 * ((place + 0.5) / len(models) - 0.5)
         tips = [f"<b>{plain(a)}</b><br>Estimate: {number(b)}" for a, b in table[["label", "estimate"]].values]
         for prefix, words, line in (
-            ("actual_", "Range for actual trips", {"color": faded(colour, 0.28), "width": 11}),
-            ("", "Credible interval", {"color": colour, "width": 3}),
+            ("actual_", RANGE.capitalize(), {"color": faded(colour, 0.28), "width": 11}),
+            ("", CREDIBLE.capitalize(), {"color": colour, "width": 3}),
         ):
             if prefix + "lower" not in table:
                 continue

@@ -1,7 +1,7 @@
 """Maps of loaded links and of desire lines."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,13 @@ import pandas as pd
 from lcglm_core.core.data import Floats, ZoneData
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Flows
-from lcglm_core.core.text import number, round_down, shortened, span, trips, zone_names
+from lcglm_core.core.text import RANGE, number, round_down, shortened, span, trips, zone_names
 from lcglm_core.figures.drawing import HIGHLIGHT, Map, Mark, line_key, ramp_key, site_key
 from lcglm_core.figures.geometry import Path, Plan, plan_of
-from lcglm_core.figures.style import Ramp, Scale
+from lcglm_core.figures.style import GREY, Ramp, Scale, channels
 
 _THINNEST = 1.2
+_FADED_OPACITY = 70
 _MOST_LABELS = 8
 _MOST_LINKS = 15_000
 _MOST_BACKDROP = 20_000
@@ -29,6 +30,11 @@ class Colouring:
     scale: Scale = "linear"
     reach: float = 0.0
     """The scale runs at least this far, so that trifling values do not look alarming."""
+    limit: float = np.inf
+    """The scale runs no further than this, so that one wild value does not wash out the rest."""
+    faded: str = ""
+    """A column that is True for the links to draw pale."""
+    faded_title: str = "Pale: too small to be sure of"
 
 
 def link_map(
@@ -41,29 +47,43 @@ def link_map(
     highlight_title: str = "Highlighted",
     through: pd.Series | None = None,
     flows: Flows | None = None,
+    zones: bool = False,
+    nodes: bool = False,
+    added: Mapping[str, tuple[str, str]] | None = None,
     dark: bool = False,
 ) -> Map:
     """Links as wide as the size of one column and coloured by another; NaN is thin and grey.
 
-    Links with a `count` are marked as count sites. With `flows`, zones are drawn too. `through` gives,
-    by link, a part of its flow to draw in the highlight's colour.
+    Links with a `count` are marked as count sites, and a `tip` column adds to what pointing shows. With
+    `flows`, zones are drawn by their trips; `zones` and `nodes` draw plain dots to click on. `through`
+    gives, by link, a part of its flow to draw in the highlight's colour. `added` gives the end nodes of
+    links that the data lack.
     """
     plan, colour = plan_of(data), colour or Colouring()
-    table = table[[link in plan.links for link in table["link"]]]
+    if added:
+        known = {k: ends for k, ends in added.items() if all(node in plan.nodes for node in ends)}
+        plan = replace(
+            plan, links=plan.links | {k: [plan.nodes[n] for n in ends] for k, ends in known.items()}
+        )
+    table = table[np.array([link in plan.links for link in table["link"]], dtype=bool)]
     left_out = max(len(table) - _MOST_LINKS, 0)
     if left_out:
         table = table.iloc[np.sort(np.argsort(-table[width].abs().fillna(0).to_numpy())[:_MOST_LINKS])]
     widths, keys = _widths(table[width].to_numpy(float), 11 if len(table) < 1500 else 8, "vehicles")
-    values = table[colour.column].to_numpy(float)
+    values = table[colour.column].to_numpy(float).clip(-colour.limit, colour.limit)
     ramp = Ramp.over(np.append(values, colour.reach), colour.scale, dark=dark, lines=True)
     keys.insert(0, ramp_key(colour.title, ramp))
     if np.isnan(values).any():
         keys.append(line_key("Grey: no value", 2))
+    if colour.faded and table[colour.faded].any():
+        keys.append(line_key(colour.faded_title, 4, f"{GREY}{_FADED_OPACITY:02x}"))
 
     lines, sites = [], []
     dot = 3.5 if "count" not in table or table["count"].count() < 100 else 2.2
     for row, size, rgb in zip(table.to_dict("records"), widths, ramp.rgb(values).tolist(), strict=True):
         link = row["link"]
+        if colour.faded and row[colour.faded]:
+            rgb = [*rgb, _FADED_OPACITY]
         about = {"link": link, "name": f"Link {link}", "tip": _link_tip(row, colour)}
         lines.append(about | {"path": plan.links[link], "width": size, "colour": rgb})
         if pd.notna(row.get("count")):
@@ -88,7 +108,8 @@ def link_map(
         ]
     if marked:
         keys.append(line_key(highlight_title, 6, HIGHLIGHT))
-    zones, zone_keys = _zone_marks(data, plan, flows.estimate, dark) if flows else ([], [])
+    discs, zone_keys = _zone_marks(data, plan, flows.estimate, dark) if flows else ([], [])
+    dots = (_node_dots(plan) if nodes else []) + (_zone_dots(data, plan, discs) if zones else [])
     if left_out:
         zone_keys.append(f"<i>The {left_out:,} links that would be thinnest are left out</i>")
     if plan.schematic:
@@ -96,7 +117,7 @@ def link_map(
     unused = [path for link, path in plan.links.items() if link not in drawn]
     return Map(
         lines=lines,
-        points=zones + sites,
+        points=dots + discs + sites,
         backdrop=plan.boundaries + (unused if len(unused) <= _MOST_BACKDROP else []),
         highlighted=marked,
         overlay=overlay,
@@ -146,7 +167,9 @@ def desire_map(
     ]
     order = [k for k in np.argsort(-sizes.sum(axis=0) - sizes.sum(axis=1), kind="stable") if placed[k]]
     dot = {"radius": 4 if n < 30 else 2 if n < 600 else 1, "colour": [255, 255, 255], "tip": ""}
-    points = [dot | {"position": plan.zones[k].tolist(), "name": names[k]} for k in order]
+    points = [
+        dot | {"position": plan.zones[k].tolist(), "name": names[k], "zone": data.zones[k]} for k in order
+    ]
     note = f"<i>The {len(lines):,} largest, each bowed to the right of its direction</i>"
     return Map(
         lines=lines,
@@ -174,7 +197,7 @@ def _link_tip(row: Mark, colour: Colouring) -> str:
     if "estimate" in row:
         lines.append(f"{trips(row['estimate'])} vehicles" if pd.notna(row["estimate"]) else "No estimate")
     if pd.notna(row.get("actual_lower")):
-        lines.append(f"Range for actual traffic: {span(row['actual_lower'], row['actual_upper'])}")
+        lines.append(f"{RANGE.capitalize()}: {span(row['actual_lower'], row['actual_upper'])}")
     if pd.notna(row.get("count")):
         lines.append(f"Counted: {trips(row['count'])}")
     if colour.column != "slack" and abs(row.get("slack", 0)) >= 0.5:
@@ -183,7 +206,27 @@ def _link_tip(row: Mark, colour: Colouring) -> str:
         lines.append("Leaves out routes that no count sees")
     if colour.column != "estimate" and pd.notna(row[colour.column]):
         lines.append(f"{colour.title}: {number(round(row[colour.column], 2))}")
+    if isinstance(row.get("tip"), str):
+        lines.append(row["tip"])
     return "\n".join(lines)
+
+
+def _node_dots(plan: Plan) -> list[Mark]:
+    dot = {"radius": 4 if len(plan.nodes) < 500 else 2.5, "colour": channels(GREY), "tip": ""}
+    return [
+        dot | {"position": spot, "node": node, "name": f"Node {node}"} for node, spot in plan.nodes.items()
+    ]
+
+
+def _zone_dots(data: ZoneData, plan: Plan, drawn: list[Mark]) -> list[Mark]:
+    """A dot for each zone that has no disc."""
+    dot = {"radius": 7 if len(data.zones) < 100 else 4, "colour": channels("#12a382"), "tip": ""}
+    done = {mark["zone"] for mark in drawn}
+    return [
+        dot | {"position": spot.tolist(), "zone": zone, "name": f"Zone {name}" if name == zone else name}
+        for zone, name, spot in zip(data.zones, zone_names(data, data.zones), plan.zones, strict=True)
+        if zone not in done and np.isfinite(spot).all()
+    ]
 
 
 def _zone_marks(data: ZoneData, plan: Plan, matrix: Floats, dark: bool) -> tuple[list[Mark], list[str]]:
@@ -201,6 +244,7 @@ def _zone_marks(data: ZoneData, plan: Plan, matrix: Floats, dark: bool) -> tuple
     marks = [
         {
             "position": plan.zones[k].tolist(),
+            "zone": data.zones[k],
             "radius": float(radii[k]),
             "colour": [*colours[k], 225],
             "name": names[k] if names[k] != data.zones[k] else f"Zone {names[k]}",

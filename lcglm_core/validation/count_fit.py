@@ -1,5 +1,6 @@
 """How well modelled flows match the counts: GEH, flow bands, %RMSE, screenlines and suspect counts."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,8 +16,8 @@ from lcglm_core.core.text import number
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.validation.criteria import Check, Criteria, Section, share_against, within
 
-ROLES = {"fit": "Fitted", "validate": "Set aside"}
-_ADJECTIVES = {"fit": "Fitted", "validate": "Set-aside"}
+ROLES = {"fit": "Fitted", "validate": "Kept for validation"}
+_ADJECTIVES = {"fit": "Fitted", "validate": "Validation"}
 WORST = 10
 _VOLUME_GROUPS = (0, 250, 700, 1500, 2700, np.inf)
 
@@ -65,14 +66,15 @@ def hourly_counts(counts: pd.DataFrame, criteria: Criteria) -> pd.DataFrame:
 
 
 def count_section(hourly: pd.DataFrame, all_counts: pd.DataFrame, criteria: Criteria) -> Section | None:
-    """Link and turn counts against the GEH and flow criteria, fitted and set aside apart."""
+    """Link and turn counts against the GEH and flow criteria, with the validation counts apart."""
     table = hourly[hourly["kind"] != "screenline"]
     if table.empty:
         return None
     checks, sentences = [], []
     for (role, kind), part in table.groupby(["role", "kind"]):
         name = f"{_ADJECTIVES[role]} {kind} counts"
-        checks.append(_enough(f"{name} that pass by GEH or by flow", part["passed"], criteria))
+        check = _enough(f"{name} that pass by GEH or by flow", part["passed"], criteria)
+        checks.append(replace(check, independent=role == "validate"))
         checks += _details(part, criteria)
         sentences.append(f"{part['passed'].sum():,} of {len(part):,} {name.lower()}")
 
@@ -184,7 +186,7 @@ def screenline_totals(hourly: pd.DataFrame, criteria: Criteria) -> pd.DataFrame:
     """`link` (the screenline's name), `when, role, count, estimate, change, passed`.
 
     There is a row for each period. A screenline is a count of that kind, or the link counts that share a
-    name. It is set aside only if all of its counts are.
+    name. It is a validation total only if all of its counts are.
     """
     members = hourly[(hourly["kind"] == "link") & (hourly["screenline"] != "")]
     summed = members.groupby(["screenline", "when"], as_index=False).agg(
@@ -213,6 +215,7 @@ def screenline_section(hourly: pd.DataFrame, criteria: Criteria) -> Section | No
             f"at least {number(100 * limit)}%",
             bool(part["passed"].mean() >= limit),
             "TAG",
+            independent=role == "validate",
         )
         for role, part in table.groupby("role")
     ]

@@ -98,6 +98,8 @@ class Check:
     target: str = ""
     passed: bool | None = None
     source: str = ""
+    independent: bool = False
+    """Whether it tests the estimate on observations that the fit did not see."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,6 +111,8 @@ class Section:
     checks: list[Check] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
+    """Why its tests fail, and what to try."""
 
 
 def within(difference: Any, limit: Any) -> Any:

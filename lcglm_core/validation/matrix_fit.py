@@ -1,10 +1,12 @@
 """An estimated matrix against its seed, its trip length bands and an observed matrix."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lcglm_core.core.bands import classify
 from lcglm_core.core.data import Floats, ZoneData
 from lcglm_core.core.grouping import grouping, has_sectors
 from lcglm_core.core.results import Flows, Result
@@ -232,12 +234,11 @@ def observed_section(result: Result, flows: Flows, criteria: Criteria) -> Sectio
         costs = flows.costs[costed]
         (new, _), (old, spread) = trip_length(estimate, flows.costs), trip_length(observed, flows.costs)
         # The study's own bands, or twenty equal ones that span nearly all observed trips.
-        edges = (
-            np.linspace(0, old + 3 * spread, 21)[1:-1]
-            if data.bands is None
-            else data.bands["upper"].to_numpy()
+        edges = np.append(np.linspace(0, old + 3 * spread, 21)[:-1], np.inf)
+        lower, upper = (
+            (edges[:-1], edges[1:]) if data.bands is None else data.bands[["lower", "upper"]].to_numpy().T
         )
-        band = np.searchsorted(edges, costs)
+        band = classify(costs, lower, upper)
         ratio = coincidence_ratio(*(np.bincount(band, m[costed]).astype(float) for m in (estimate, observed)))
         checks.append(_coincidence_check(ratio, criteria))
         checks.append(_change_check("Mean trip length", new, old, criteria.trip_length_within, "FHWA"))
@@ -246,6 +247,8 @@ def observed_section(result: Result, flows: Flows, criteria: Criteria) -> Sectio
         limit = criteria.intrazonal_within
         words, target = f"{100 * new:.1f}% against {100 * old:.1f}%", f"within {number(100 * limit)} points"
         checks.append(Check("Intrazonal share", words, target, bool(within(new - old, limit)), "FHWA"))
+    used_in_fit = _used_in_fit(result)
+    checks = [replace(check, independent=not check.name.startswith(used_in_fit)) for check in checks]
     checks += [
         Check("Total trips", f"{trips(estimate.sum())} against {trips(observed.sum())}"),
         Check("Trips that the two have in common", percent(common)),
@@ -261,6 +264,21 @@ def observed_section(result: Result, flows: Flows, criteria: Criteria) -> Sectio
         tables={"Largest misses": _largest_gaps((names, names), observed, estimate, "Observed")},
         notes=notes,
     )
+
+
+def _used_in_fit(result: Result) -> tuple[str, ...]:
+    """How the names begin of the tests whose answer the fit was given, or is likely to have been."""
+    data, asked = result.study.data, dict(result.study.model)
+    if data.seed is not None and np.array_equal(data.seed, np.nan_to_num(np.asarray(data.observed))):
+        return ("",)
+    lengths = data.bands is not None or asked.get("mean_cost") is not None
+    given = {
+        "Observed": result.study.kind == "matrix" and asked["cell_spread"] is None,
+        "Trip length": lengths,
+        "Mean trip length": lengths,
+        "Intrazonal": asked.get("intrazonal_share") is not None or asked.get("diagonal") == "estimate",
+    }
+    return tuple(name for name, known in given.items() if known)
 
 
 def _coverage(

@@ -37,17 +37,17 @@ class Review:
         if made:
             failing = [f"the {self.sections[key].title.lower()}" for key, (a, b) in tallies.items() if a < b]
             short = f", and falls short on {listed(failing)}" if 0 < passed < made else ""
-            sentences.append(f"Against observations, the estimate {_score(passed, made)}{short}.")
+            sentences.append(f"Against observations, the estimate {score(passed, made)}{short}.")
         if of_seed:
             sentences.append(
-                f"On staying close to the seed, {'it' if made else 'the estimate'} {_score(kept, of_seed)}."
+                f"On staying close to the seed, {'it' if made else 'the estimate'} {score(kept, of_seed)}."
             )
         if not made + of_seed:
             sentences.append("This study has nothing to test the estimate against.")
         return " ".join(sentences)
 
 
-def _score(passed: int, made: int) -> str:
+def score(passed: int, made: int) -> str:
     if made == 1:
         return f"{'passes' if passed else 'fails'} its one test"
     if 0 < passed < made:

@@ -136,8 +136,8 @@ def test_a_click_on_either_side_of_a_road_lists_who_uses_it(visit, road):
 
 def test_with_the_basemap_off_nothing_is_fetched(visit, road):
     user = uploaded(visit("Data"), road, "Network")
-    user.click(user.keyed("link_map_basemap").get_by_text("Basemap"))
-    assert user.blocked and all("cartocdn.com" in address for address in user.blocked)
+    user.click(user.keyed("link_map_basemap").get_by_text("Base map"))
+    assert user.blocked and all("openfreemap.org" in address for address in user.blocked)
     user.blocked.clear()
     user.tab("Counts")
     user.tab("Map")

@@ -202,7 +202,7 @@ def test_anaheim_from_a_seed_and_counts_on_some_links(visit, report, shared, tmp
     user = visit("Data")
     bring(user, files := [*files, tmp_path / "counts.csv"])
     user.go("Validation")
-    assert f"of {(counts['role'] == 'validate').sum()} set-aside link counts" in user.text()
+    assert f"of {(counts['role'] == 'validate').sum()} validation link counts" in user.text()
     user.tab("Where to count next")
     assert "Counting 10 more sites" in user.text() and user.page.get_by_test_id("stDeckGlJsonChart").count()
     _, tests, _ = finish(user, report, files, tmp_path)

@@ -45,12 +45,12 @@ def test_the_length_profile_puts_each_trip_in_its_band():
     assert line.y[-1] == pytest.approx(1 / 72)
 
 
-def test_counts_are_plotted_with_their_intervals_and_those_set_aside_apart():
+def test_counts_are_plotted_with_their_intervals_and_validation_counts_apart():
     counts = pd.DataFrame(
         {"link": ["<i>a", "b"], "count": [100.0, 200], "estimate": [110.0, 150], "role": ["fit", "validate"]}
     ).assign(lower=[90.0, 100], upper=[140.0, 260], date="", period="")
     traces = named(counts_plot(counts))
-    used, aside = traces["Used in the fit"], traces["Set aside"]
+    used, aside = traces["Used in the fit"], traces["Kept for validation"]
     assert (used.x[0], used.y[0], used.error_y.arrayminus[0], used.error_y.array[0]) == (100, 110, 20, 30)
     assert (list(aside.x), list(aside.y)) == ([200], [150])
     assert "&lt;i&gt;a" in used.hovertext[0]

@@ -74,15 +74,15 @@ def test_a_plane_keeps_its_shape_and_never_gets_a_basemap():
     plan = plan_of(street())
     lengths = [np.hypot(*np.ptp(plan.links[link], axis=0)) for link in ("east", "<side>")]
     assert lengths[0] / lengths[1] == pytest.approx(4 / 3)
-    assert link_map(street(), LOADS).deck(basemap=True).map_provider is None
+    assert link_map(street(), LOADS).deck(basemap="streets.json").map_provider is None
 
 
 def test_longitude_and_latitude_are_kept_and_the_basemap_is_optional():
     drawn = link_map(street((-122, -121.9, -121.9), (37, 37, 37.1), geographic=True), LOADS)
     assert drawn.lines[0]["path"] == [[-122, 37], [-121.9, 37]]
-    assert "carto" in drawn.deck(basemap=True).to_json()
-    assert "carto" not in drawn.deck(basemap=False).to_json()
-    assert drawn.deck(basemap=False).map_style is not None, "Streamlit would put Carto's in its place"
+    assert "streets.json" in drawn.deck(basemap="streets.json").to_json()
+    assert "carto" not in drawn.deck().to_json()
+    assert drawn.deck().map_style is not None, "Streamlit would put Carto's in its place"
     view = drawn.deck().initial_view_state
     assert (view.longitude, view.latitude) == pytest.approx((-121.95, 37))
 

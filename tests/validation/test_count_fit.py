@@ -83,12 +83,19 @@ def test_more_than_85_percent_must_pass(good, passed):
     assert made.checks[0].value == f"{5 * good}% ({good} of 20)"
 
 
-def test_fitted_and_set_aside_counts_are_reported_apart():
+def test_fitted_and_validation_counts_are_reported_apart():
     made = section(counts([500, 500, 500], [500, 510, 900], role=["fit", "fit", "validate"]))
     assert verdicts(made)["Fitted link counts that pass by GEH or by flow"] == ("100% (2 of 2)", True)
-    assert verdicts(made)["Set-aside link counts that pass by GEH or by flow"] == ("0% (0 of 1)", False)
-    assert made.summary == "2 of 2 fitted link counts and 0 of 1 set-aside link counts pass."
-    assert made.tables["Worst counts"].iloc[0].tolist() == ["L2", "Set aside", 500, 900, 15.1, "Fail"]
+    assert verdicts(made)["Validation link counts that pass by GEH or by flow"] == ("0% (0 of 1)", False)
+    assert made.summary == "2 of 2 fitted link counts and 0 of 1 validation link counts pass."
+    assert made.tables["Worst counts"].iloc[0].tolist() == [
+        "L2",
+        "Kept for validation",
+        500,
+        900,
+        15.1,
+        "Fail",
+    ]
 
 
 def test_slack_cannot_pass_a_matrix_that_misses_the_counts():
@@ -114,7 +121,7 @@ def test_percent_rmse_by_volume_group_has_no_verdict():
 
 
 def test_a_count_that_no_route_crosses_fails_and_one_with_no_estimate_is_owned_up_to():
-    # Nothing crosses the bridge c, and only a count that is set aside sees the route over d.
+    # Nothing crosses the bridge c, and only a count that is kept back sees the route over d.
     study = make_study(
         links=pd.DataFrame({"link": list("abcd"), "from_node": [1, 2, 1, 3], "to_node": [2, 3, 2, 4]}),
         routes=pd.DataFrame(

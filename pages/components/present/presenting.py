@@ -4,7 +4,7 @@ import streamlit as st
 
 from lcglm_core.core.results import Result
 from lcglm_core.report.story import Story, demand_map, range_table, sector_grid, zone_grid
-from pages.components.shared import charts, fits, reporting, screen, state
+from pages.components.shared import charts, fits, reporting, screen
 
 
 def flows(story: Story, result: Result, period: int) -> None:
@@ -21,10 +21,7 @@ def flows(story: Story, result: Result, period: int) -> None:
         if drawn:
             title, picture = drawn
             st.subheader(title, anchor=False)
-            basemap = st.session_state.get(state.BASEMAP, True)
-            deck = picture.deck(basemap=basemap, width=round(0.75 * screen.width()), height=height)
-            st.pydeck_chart(deck, height=height, key="present_map", alt=f"A map: {title.lower()}")
-            st.html(picture.legend())
+            charts.draw_map(picture, "present_map", title, height=height, share=0.75, switch=False)
         else:
             st.subheader("Who travels where", anchor=False)
             grid = zone_grid(result, period, dark=dark, height=height + 40)

@@ -35,11 +35,13 @@ def fit_with_controls(study: Study) -> Result:
     return result
 
 
-def introduce(result: Result, sentence: Callable[[int], str]) -> int:
+def introduce(
+    result: Result, sentence: Callable[[int], str], pick: Callable[[Result], int] | None = None
+) -> int:
     """A page's first sentence, beside the choice of period that it speaks of. Returns that period."""
     with charts.toolbar("lead"):
         slot = st.container()
-        period = fits.pick_period(result, width=290)
+        period = pick(result) if pick else fits.pick_period(result, width=290)
         with slot:
             charts.lead(sentence(period) + _last_change(result, period), _LEAD_HELP)
     return period

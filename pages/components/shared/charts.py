@@ -8,9 +8,9 @@ import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from lcglm_core.core.text import markdown, percent
+from lcglm_core.core.text import CREDIBLE, RANGE, markdown, percent
 from lcglm_core.figures.drawing import Map
-from pages.components.shared import controls, frame, screen, state
+from pages.components.shared import basemap, frame, screen, state
 
 md = markdown
 dark = screen.dark
@@ -18,17 +18,17 @@ dark = screen.dark
 RANGE_COLUMNS = ["estimate", "actual_lower", "actual_upper", "lower", "upper"]
 _HEADINGS = {
     "estimate": "Estimate",
-    "actual_lower": "Actual, from",
-    "actual_upper": "Actual, to",
-    "lower": "Credible, from",
-    "upper": "Credible, to",
+    "actual_lower": f"{RANGE.capitalize()}, from",
+    "actual_upper": "… to",
+    "lower": f"{CREDIBLE.capitalize()}, from",
+    "upper": "… to",
     "count": "Counted",
     "slack": "Unexplained",
 }
 _HELP = {
-    "actual": "The range for actual trips.",
-    "lower": "The credible interval for the expected flow.",
-    "upper": "The credible interval for the expected flow.",
+    "actual": f"The {RANGE} should hold the real flow. Quote this one.",
+    "lower": f"The {CREDIBLE} says where the expected flow lies if the model is right.",
+    "upper": f"The {CREDIBLE} says where the expected flow lies if the model is right.",
     "slack": "Counted traffic that no route explains.",
 }
 
@@ -62,38 +62,36 @@ def draw_map(
     share: float = 1.0,
     tools: DeltaGenerator | None = None,
     on_link: Callable[[str], None] | None = None,
+    on_node: Callable[[str], None] | None = None,
+    on_zone: Callable[[str], None] | None = None,
+    switch: bool = True,
 ) -> None:
-    """Draw a map with its legend, in a `share` of the page's width. `on_link` is told of each link clicked.
+    """Draw a map with its legend, in a `share` of the page's width. Each `on_` is told the id clicked.
 
-    The basemap's switch goes in `tools`, or else beside the legend.
+    The base map's `switch` goes in `tools`, or else beside the legend.
     """
     height = height or screen.height() - 55
-    basemap, clicks = st.session_state.get(state.BASEMAP, True), st.session_state.get(state.CLICKS, 0)
+    clicks = st.session_state.get(state.CLICKS, 0)
+    listeners = {kind: on for kind, on in (("link", on_link), ("node", on_node), ("zone", on_zone)) if on}
 
     def clicked() -> None:
         for marks in st.session_state[key]["selection"]["objects"].values():
             # The browser would fade the rest of the map for as long as it held a selection. Renaming the
             # layers makes it let go, and keeps the user's zoom.
             st.session_state[state.CLICKS] = clicks + 1
-            if on_link and marks and "link" in marks[0]:
-                on_link(marks[0]["link"])
+            for kind in listeners.keys() & (marks[0] if marks else ()):
+                listeners[kind](marks[0][kind])
 
-    deck = drawn.deck(basemap=basemap, width=round(share * screen.width()), height=height)
+    behind = basemap.style() if drawn.geographic else ""
+    deck = drawn.deck(basemap=behind, width=round(share * screen.width()), height=height)
     for layer in deck.layers:
         layer.id += f" {clicks}" if clicks and getattr(layer, "pickable", False) else ""
-    st.pydeck_chart(deck, height=height, key=key, alt=alt, on_select=clicked if on_link else "ignore")
+    st.pydeck_chart(deck, height=height, key=key, alt=alt, on_select=clicked if listeners else "ignore")
     legend = st.container(horizontal=True, vertical_alignment="center", key=f"legend_{key}")
-    legend.container().html(drawn.legend())
-    if drawn.geographic:
+    legend.container().html(drawn.legend(basemap.credit() if behind else ""))
+    if drawn.geographic and switch:
         with tools or legend:
-            controls.toggle(
-                "Basemap",
-                basemap,
-                lambda shown: st.session_state.update({state.BASEMAP: shown}),
-                key=f"{key}_basemap",
-                help="Streets and place names come from Carto over the internet. "
-                "Switched off, nothing is fetched.",
-            )
+            basemap.switch(f"{key}_basemap")
 
 
 def tabs(key: str, bodies: Mapping[str, Callable[[], object]]) -> None:
@@ -125,6 +123,6 @@ def table(rows: pd.DataFrame, headings: Mapping[str, Any] | None = None, **optio
 
 def intervals_note(level: float) -> None:
     st.caption(
-        f"The **range for actual trips** should hold the real flow {percent(level)} of the time, while the "
-        "**credible interval** only says where the expected flow lies if the model is right."
+        f"The **{RANGE}** should hold the real flow {percent(level)} of the time, while the "
+        f"**{CREDIBLE}** only says where the expected flow lies if the model is right."
     )

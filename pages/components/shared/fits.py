@@ -1,4 +1,4 @@
-"""Fitting for the pages: with progress, with its warnings, and never twice for the same settings."""
+"""Fitting for the pages: with progress, verdict and warnings, and never twice for the same settings."""
 
 import copy
 import gc
@@ -6,24 +6,34 @@ import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import streamlit as st
 
 from lcglm_core import fitting
-from lcglm_core.core.messages import Progress, counted
+from lcglm_core.core.messages import Progress
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import markdown
+from lcglm_core.report import parts
+from lcglm_core.report.doubts import NOT_CONVERGED, doubts_of
+from lcglm_core.report.verdict import verdict
+from lcglm_core.scenarios.compare import as_calibrated
 from lcglm_core.scenarios.headline import Headline
-from pages.components.shared import controls, frame, state
+from lcglm_core.validation.criteria import read_criteria
+from lcglm_core.validation.review import Review, review
+from pages.components.shared import controls, doubts, frame, state
 
 T = TypeVar("T")
 MOST_ENTRIES = 40
 MOST_BYTES = 600e6
 _BYTES_A_CELL = 80
 _BYTES_A_ROUTE = 4000
+_CANCELLED = state.key("cancelled", per_data=True)
+_LAST_FITTED = state.key("last_fitted", per_data=True)
+"""The settings of the current study when it last had a result."""
 
 # The libraries' objects last as long as the process, so the garbage collector need not search them.
 gc.collect()
@@ -62,9 +72,14 @@ def _recent() -> Recent:
 
 
 @contextmanager
-def working(doing: str) -> Iterator[Progress]:
-    """A progress bar, which the style sheet floats over the page once the work has proved slow."""
-    slot, shown = st.empty(), time.monotonic()
+def working(doing: str, cancel: Callable[[], None] | None = None) -> Iterator[Progress]:
+    """A progress bar, which the style sheet floats over the page once the work has proved slow.
+
+    With `cancel` it has a button. Any click starts a new run, which ends this one at its next progress.
+    """
+    place, shown = st.empty(), time.monotonic()
+    box = place.container(horizontal=True, vertical_alignment="bottom", key=frame.unique("working"))
+    slot = box.empty()
 
     def progress(done: float, step: str) -> None:
         nonlocal shown
@@ -73,10 +88,12 @@ def working(doing: str) -> Iterator[Progress]:
             slot.progress(min(max(float(done), 0.0), 1.0), markdown(step or doing))
 
     slot.progress(0, markdown(doing))
+    if cancel:
+        box.button("Cancel", key=frame.unique("cancel"), on_click=cancel)
     try:
         yield progress
     finally:
-        slot.empty()
+        place.empty()
 
 
 def remember(study: Study, key: Hashable, doing: str, work: Callable[[Progress], T], size: float = 0) -> T:
@@ -84,15 +101,28 @@ def remember(study: Study, key: Hashable, doing: str, work: Callable[[Progress],
     recent, key = _recent(), (study.data.digest, study.model, key)
     value = recent.get(key)
     if value is None:
+        cancelled = st.session_state.setdefault(_CANCELLED, set())
+        if key in cancelled:
+            raise frame.Cancelled(cancelled.clear)
         if size > MOST_BYTES / 10:
             gc.collect()
-        with working(doing) as progress:
+        with working(doing, lambda: _cancel(study, key)) as progress:
             value = work(progress)
             recent.put(key, value, size)
     else:
         st.empty()  # In the bar's place, so that the charts below are updated and not rebuilt.
         recent.put(key, value, size)
     return value
+
+
+def _cancel(study: Study, key: Hashable) -> None:
+    """Go back to the last settings that had a result. If there are none, leave the work undone."""
+    last = st.session_state.get(_LAST_FITTED)
+    if last is not None and last != study.model == state.loaded().model:
+        state.set_model(last)
+        st.toast("Stopped. The settings are as they were before your last change.", icon=":material/undo:")
+    else:
+        st.session_state.setdefault(_CANCELLED, set()).add(key)
 
 
 def estimate(study: Study) -> Result:
@@ -120,18 +150,39 @@ def headline(result: Result, period: int = 0) -> Headline:
     return remember(result.study, ("headline", period), "Adding up…", lambda _: Headline.of(result, period))
 
 
-def try_result(study: Study) -> Result | None:
-    """The result with its warnings shown, or None with the reason shown."""
+def tests_of(result: Result, period: int) -> Review:
+    """The acceptance tests. A what-if is tested without its changes."""
+    study = as_calibrated(result.study)
+    tested = result if study is result.study else estimate(study)
+    criteria = read_criteria(study.criteria)
+    return remember(
+        study, ("review", period, criteria), "Testing…", lambda _: review(tested, period, criteria)
+    )
+
+
+def try_result(study: Study, *, warnings: int = 1) -> Result | None:
+    """The result under its verdict and the first few `warnings`, or None with the reason shown."""
     result = None
-    with st.container(), frame.guarded():
+    with st.container(gap="xsmall"), frame.guarded():
         result = estimate(study)
-        show_warnings(result)
+        if study.model == state.loaded().model:
+            st.session_state[_LAST_FITTED] = study.model
+        if not result.converged:
+            st.error(NOT_CONVERGED, icon=":material/error:")
+        frame.later(partial(_show_verdict, result), "verdict_strip")
+        doubts.show(doubts_of(result), most=warnings)
     return result
 
 
-def need_result(study: Study) -> Result:
+def _show_verdict(result: Result) -> None:
+    with st.container():
+        tests = tests_of(result, period_of(result))
+    st.html(parts.part("verdict", verdict(result, tests)))
+
+
+def need_result(study: Study, *, warnings: int = 1) -> Result:
     """The result with its warnings shown. If there is none, link to where that can be mended, and stop."""
-    result = try_result(study)
+    result = try_result(study, warnings=warnings)
     if result is None:
         with st.container(horizontal=True):
             frame.link("Network" if study.kind == "network" else "OD matrix", "Change the assumptions")
@@ -140,21 +191,10 @@ def need_result(study: Study) -> Result:
     return result
 
 
-def show_warnings(result: Result) -> None:
-    """A banner if the fit did not converge, and the other warnings folded under it."""
-    warnings = list(result.warnings)
-    if not result.converged:
-        reason = markdown(warnings.pop(0)) if warnings else ""
-        st.error(
-            reason, title="The fit did not converge: do not rely on these numbers", icon=":material/error:"
-        )
-    warnings += [
-        f.message for f in result.study.findings if f.level == "warning" and f.message not in warnings
-    ]
-    if warnings:
-        label = f":orange[**{counted(len(warnings), 'warning')}**] &nbsp; {markdown(warnings[0][:300])}"
-        with st.expander(label, icon=":material/warning:", key="warnings"):
-            st.markdown("\n".join(f"- {markdown(warning)}" for warning in warnings))
+def period_of(result: Result) -> int:
+    """The period that the user chose, or else the first."""
+    chosen = st.session_state.get(state.PERIOD)
+    return result.periods.index(chosen) if chosen in result.periods else 0
 
 
 def pick_period(result: Result, width: int | str = "stretch") -> int:
@@ -162,8 +202,7 @@ def pick_period(result: Result, width: int | str = "stretch") -> int:
     periods = result.periods
     if len(periods) == 1:
         return 0
-    chosen = st.session_state.get(state.PERIOD)
-    index = periods.index(chosen) if chosen in periods else 0
+    index = period_of(result)
     controls.menu(
         "Period",
         periods[index],

@@ -2,8 +2,11 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Literal
 
@@ -13,6 +16,7 @@ from lcglm_core.core.messages import InputError
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import markdown
 from lcglm_core.io.study_file import save_study
+from lcglm_core.report import parts
 from pages.components.shared import screen, state
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -26,6 +30,46 @@ _PAGES = {
     "Scenarios": ("pages/5_Scenarios.py", "alt_route"),
     "Present": ("pages/6_Present.py", "co_present"),
 }
+
+
+@dataclass
+class _Run:
+    """One drawing of a page."""
+
+    page: str = ""
+    later: list[Callable[[], None]] = field(default_factory=list)
+    numbers: Iterator[int] = field(default_factory=count)
+
+
+_run: ContextVar[_Run] = ContextVar("run")
+
+
+class Cancelled(Exception):
+    """The user stopped the work that this part of the page needs. `resume` lets it be done again."""
+
+    def __init__(self, resume: Callable[[], None]) -> None:
+        self.resume = resume
+
+
+def current() -> str:
+    """The title of the page being drawn."""
+    return _run.get().page
+
+
+def unique(stem: str) -> str:
+    """A key that nothing else in this run has."""
+    return f"{stem}_{next(_run.get().numbers)}"
+
+
+def later(draw: Callable[[], None], key: str) -> None:
+    """Keep a place for something that is drawn last, so that working it out does not hold up the page."""
+    place = st.container(key=key)
+
+    def fill() -> None:
+        with place, guarded():
+            draw()
+
+    _run.get().later.append(fill)
 
 
 def address(name: str) -> st.Page:
@@ -43,15 +87,19 @@ def navigation() -> st.Page:
 @contextmanager
 def page(name: str, question: str = "") -> Iterator[None]:
     """Wrap a page's whole body. A deep link can run a page without `app.py`, so this sets up everything."""
+    _run.set(run := _Run(name))
     navigation()
     st.set_page_config(f"{name} · LCGLM")
     st.logo(str(ASSETS / "logo.svg"), size="large")
     st.html(ASSETS / "dashboard.css")
+    st.html(parts.style())
     screen.watch()
     with guarded():
         if name != "Start":
             _header(name, question)
         yield
+    for fill in run.later:
+        fill()
 
 
 @contextmanager
@@ -59,6 +107,11 @@ def guarded() -> Iterator[None]:
     """Show whatever goes wrong inside as a plain message, and carry on after it."""
     try:
         yield
+    except Cancelled as stopped:
+        with st.container(horizontal=True, vertical_alignment="center", border=True):
+            st.markdown(":material/stop_circle: You stopped this before it finished.", width="stretch")
+            about = "Do the work again from its beginning."
+            st.button("Start it again", key=unique("resume"), on_click=stopped.resume, help=about)
     except InputError as error:
         st.error(markdown(error), icon=":material/error:")
     except Exception as error:
@@ -118,7 +171,7 @@ def _header(name: str, question: str) -> None:
             st.caption(f"**{title}**" if title else question)
         if study is None:
             return
-        if state.unsaved():
+        if state.unsaved() and name != "Present":
             st.markdown(":orange[:small[:material/edit: Unsaved: a reload would lose it]]", width="content")
         st.download_button(
             "Save study",

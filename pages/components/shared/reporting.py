@@ -10,8 +10,7 @@ from pages.components.shared import charts, frame
 
 
 def use_style() -> None:
-    """Call once on a page that shows any `part`."""
-    st.html(parts.style())
+    """Every page has the style of the parts from its frame."""
 
 
 def part(macro: str, *arguments: object) -> None:

@@ -1,4 +1,4 @@
-"""Everything that one user's session remembers, and the only names under which it is kept."""
+"""What one user's session remembers. A page names what it alone keeps with `key`."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,15 +8,25 @@ import streamlit as st
 from lcglm_core.core.settings import Model
 from lcglm_core.core.study import Study
 
+_PER_DATA: set[str] = set()
+
+
+def key(name: str, *, per_data: bool = False) -> str:
+    """Name something that the session keeps. With `per_data` it is dropped when the study's data change."""
+    if per_data:
+        _PER_DATA.add(name)
+    return name
+
+
 STUDY = "study"
 SAVED = "saved"
 """The fingerprint of the study as it was last opened or saved."""
-FITS = "fits"
-LAST_TWO = "last_two"
+FITS = key("fits", per_data=True)
+LAST_TWO = key("last_two", per_data=True)
 """The result before the user's latest change of settings, and the one after it."""
 SCREEN = "screen"
 PERIOD = "period"
-LINK = "link"
+LINK = key("link", per_data=True)
 CLICKS = "clicks"
 """Counts clicks on maps."""
 BASEMAP = "basemap"
@@ -28,6 +38,8 @@ FILE = "file"
 """Which of them the Data page shows."""
 EXAMPLE = "example"
 """The digest of the example that was opened last."""
+JOB = "job"
+"""Which of the Start page's jobs the user chose."""
 UPLOADS = "uploads"
 """Counts uploads. It is part of each drop box's key, so that the box empties."""
 REFUSAL = "refusal"
@@ -47,8 +59,8 @@ def set_study(new: Study, *, saved: bool = False) -> None:
     """Make this the current study. `saved` says that a file already holds it."""
     old = study()
     if old is None or old.data.digest != new.data.digest:
-        for key in (FITS, LAST_TWO, LINK):
-            st.session_state.pop(key, None)
+        for name in tuple(_PER_DATA):
+            st.session_state.pop(name, None)
     st.session_state[STUDY] = new
     if saved:
         st.session_state.pop(DRAFT, None)

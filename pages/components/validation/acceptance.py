@@ -105,7 +105,7 @@ def section(key: str, tests: Review, result: Result, period: int) -> None:
             charts.plot(figure, f"validation_{key}", shown.summary)
     with right:
         if shown.checks:
-            reporting.part("checks", shown)
+            reporting.part("checks", shown.checks)
     with left if len(shown.checks) > 4 else right:
         for note in shown.notes:
             st.caption(markdown(note))

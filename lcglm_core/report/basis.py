@@ -1,0 +1,80 @@
+"""What a result rests on, in one sentence: what was observed, and what was only assumed."""
+
+from lcglm_core.core.messages import counted, listed
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.results import Result
+from lcglm_core.core.settings import MatrixModel, Prior
+from lcglm_core.network.observe.paths import has_seed
+
+_TERMS = {
+    "cost": "sensitivity to cost",
+    "gravity": "sensitivity to cost",
+    "diagonal": "pull of the home zone",
+}
+
+
+def basis(result: Result) -> str:
+    data = result.study.data
+    if isinstance(data, NetworkData):
+        return f"It rests on {listed(_of_network(result, data))}."
+    evidence, assumed = _of_matrix(result)
+    if not evidence + assumed:
+        return "It rests on the totals alone, which do not say who goes where."
+    return f"It rests on {listed(['the totals', *evidence, *assumed])}."
+
+
+def is_illustration(result: Result) -> bool:
+    """Whether nothing observed shaped the pattern of a matrix from totals."""
+    model = result.model
+    # On a line or at a junction, the order of the stops or arms says much by itself.
+    return isinstance(model, MatrixModel) and model.pairs in ("all", "between") and not _of_matrix(result)[0]
+
+
+def _of_matrix(result: Result) -> tuple[list[str], list[str]]:
+    data, model, asked = result.study.data, result.model, result.study.model
+    assert isinstance(model, MatrixModel) and isinstance(asked, MatrixModel)
+    evidence, assumed = [], []
+    if data.seed is not None and model.seed not in ("off", 0):
+        evidence.append(_seed(result))
+    targets = {"cost": asked.mean_cost, "diagonal": asked.intrazonal_share}
+    for term, words in _TERMS.items():
+        value = getattr(model, term)
+        if targets.get(term) is not None:
+            evidence.append("a stated mean cost" if term == "cost" else "a stated intrazonal share")
+        elif value == "estimate" or (isinstance(value, Prior) and data.bands is not None):
+            evidence += ["observed trip lengths"] * (data.bands is not None)
+        elif value not in (None, "off", 0):
+            assumed.append(f"an assumed {words}")
+    if model.pairs in ("onward", "turns"):
+        assumed.append("the order of the stops" if model.pairs == "onward" else "the order of the arms")
+    return list(dict.fromkeys(evidence)), list(dict.fromkeys(assumed))
+
+
+def _seed(result: Result) -> str:
+    return "an observed seed matrix" if result.model.seed_source == "observed" else "a seed matrix"
+
+
+def _of_network(result: Result, data: NetworkData) -> list[str]:
+    parts = [counted(int((data.counts["role"] == "fit").sum()), "count")]
+    if data.origins is not None or data.destinations is not None:
+        parts.append("zone totals")
+    if data.bands is not None:
+        parts.append("observed trip lengths")
+    if has_seed(data) and uses_seed(result):
+        parts.append(_seed(result))
+    else:
+        parts.append("an assumed pattern in place of a seed matrix")
+    if data.routes is not None:
+        return [*parts, "the routes supplied"]
+    responsive = getattr(result.model, "route_choice", None) == "equilibrium"
+    return [*parts, "modelled routes that " + ("respond to traffic" if responsive else "ignore congestion")]
+
+
+def uses_seed(result: Result) -> bool:
+    used = dict(result.model)
+    by_method = {
+        "adjust": True,
+        "routes": used["prior"] == "gamma",
+        "zones": used["seed"] not in (None, "off", 0),
+    }
+    return by_method.get(used["design"], False)

@@ -1,0 +1,38 @@
+"""A result's warnings in the order of their effect, each with a lead sentence that can stand alone."""
+
+import re
+from collections.abc import Iterable
+
+from lcglm_core.core.messages import Doubt
+from lcglm_core.core.results import Result
+
+UNUSABLE = 0.9
+"""A doubt of this effect means that the numbers should not be used."""
+MISLEADING = 0.5
+"""A doubt of this effect keeps a verdict from being a plain pass."""
+NOT_CONVERGED = "The fit did not converge: do not rely on these numbers."
+_LONGEST_LEAD = 200
+
+
+def as_doubt(message: str, effect: float = MISLEADING) -> Doubt:
+    """A plain warning's first sentence becomes its lead, and is cut short if it runs on with ids."""
+    if isinstance(message, Doubt):
+        return message
+    text = message.replace("`", "")
+    lead, *rest = re.split(r"(?<=[.!?])\s+(?=[A-Z])", text, maxsplit=1)
+    if len(lead) > _LONGEST_LEAD:
+        return Doubt(lead[:_LONGEST_LEAD].rsplit(" ", 1)[0].rstrip(",;:") + " …", text, effect=effect)
+    return Doubt(lead, "".join(rest), effect=effect)
+
+
+def in_order(messages: Iterable[str]) -> list[Doubt]:
+    """Each warning once, the gravest first."""
+    return sorted(map(as_doubt, dict.fromkeys(messages)), key=lambda doubt: -doubt.effect)
+
+
+def doubts_of(result: Result) -> list[Doubt]:
+    """The warnings of the fit and of its inputs."""
+    warnings = list(result.warnings)
+    if warnings and not result.converged:
+        warnings[0] = as_doubt(warnings[0], 1.0)
+    return in_order([*warnings, *(f.message for f in result.study.findings if f.level == "warning")])

@@ -1,0 +1,81 @@
+"""One verdict on a result, for every page and the report: what it passes and fails, and what it rests on."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from lcglm_core.core.messages import counted, listed
+from lcglm_core.core.results import Result
+from lcglm_core.report.basis import basis, is_illustration
+from lcglm_core.report.doubts import MISLEADING, NOT_CONVERGED, UNUSABLE, doubts_of
+from lcglm_core.validation.criteria import Check
+from lcglm_core.validation.review import Review, score
+
+Grade = Literal["stop", "caution", "untested", "pass"]
+
+
+class Tally(NamedTuple):
+    title: str
+    passed: int
+    made: int
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """All text is plain."""
+
+    grade: Grade
+    headline: str
+    basis: str
+    """What the result rests on."""
+    tallies: tuple[Tally, ...]
+    """One for each kind of test that could be made."""
+    failed: tuple[Check, ...]
+    """The tests that failed, each named with its kind."""
+
+
+def verdict(result: Result, tests: Review) -> Verdict:
+    """`tests` are those of the result, or, for a what-if, of the estimate before its changes."""
+    doubts = doubts_of(result)
+    worst = max((doubt.effect for doubt in doubts), default=0)
+    grade, headline = _on_tests(result, tests)
+    if not (result.converged and tests.converged):
+        grade, headline = "stop", NOT_CONVERGED
+    elif worst >= UNUSABLE:
+        grade, headline = "stop", "Do not rely on these numbers until the first warning is dealt with."
+    elif grave := sum(doubt.effect >= MISLEADING for doubt in doubts):
+        grade = "caution" if grade == "pass" else grade
+        headline += f" {counted(grave, 'warning')} may affect it."
+    tallies = (Tally(section.title, *tests.tally(key)) for key, section in tests.sections.items())
+    failed = tuple(
+        Check(f"{section.title}: {check.name}", check.value, check.target, False, check.source)
+        for section in tests.sections.values()
+        for check in section.checks
+        if check.passed is False
+    )
+    return Verdict(grade, headline, basis(result), tuple(each for each in tallies if each.made), failed)
+
+
+def _on_tests(result: Result, tests: Review) -> tuple[Grade, str]:
+    observed = {key: tests.tally(key) for key in tests.sections}
+    kept, of_seed = observed.pop("seed", (0, 0))
+    passed, made = (sum(tally[k] for tally in observed.values()) for k in (0, 1))
+    moved = " It has moved further from the seed than the guidance allows." * (kept < of_seed)
+    opening = "An illustration, not a measurement. " * is_illustration(result)
+    if not made:
+        return "untested", (opening or "Untested. ") + "No observation was there to test it against." + moved
+    if passed < made:
+        failing = [f"the {tests.sections[key].title.lower()}" for key, (a, b) in observed.items() if a < b]
+        share = score(0, made) if not passed else f"fails {made - passed} of {made} tests"
+        return "caution", f"{opening}It {share} against observations, on {listed(failing)}.{moved}"
+    unseen = sum(
+        check.independent and bool(check.passed) for key in observed for check in tests.sections[key].checks
+    )
+    if not unseen:
+        return (
+            "untested",
+            f"{opening}It matches the data that it was fitted to, but has had no independent test.{moved}",
+        )
+    which = "on data that the fit did not see"
+    which = which if unseen == made else f"{unseen} of them {which}"
+    headline = f"It {score(passed, made)} against observations, {which}.{moved}"
+    return "caution" if moved else "pass", headline
