@@ -21,7 +21,10 @@ def as_doubt(message: str, effect: float = MISLEADING) -> Doubt:
     text = message.replace("`", "")
     lead, *rest = re.split(r"(?<=[.!?])\s+(?=[A-Z])", text, maxsplit=1)
     if len(lead) > _LONGEST_LEAD:
-        return Doubt(lead[:_LONGEST_LEAD].rsplit(" ", 1)[0].rstrip(",;:") + " …", text, effect=effect)
+        start = lead[:_LONGEST_LEAD]
+        clause = start.rpartition(": ")[0]
+        lead = f"{clause}." if len(clause) > _LONGEST_LEAD / 4 else start.rsplit(" ", 1)[0] + " …"
+        return Doubt(lead, text, effect=effect)
     return Doubt(lead, "".join(rest), effect=effect)
 
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from lcglm_core.core.messages import counted, listed
 from lcglm_core.core.results import Result
 from lcglm_core.report.basis import basis, is_illustration
-from lcglm_core.report.doubts import MISLEADING, NOT_CONVERGED, UNUSABLE, doubts_of
+from lcglm_core.report.doubts import MISLEADING, UNUSABLE, doubts_of
 from lcglm_core.validation.criteria import Check
 from lcglm_core.validation.review import Review, score
 
@@ -39,12 +39,12 @@ def verdict(result: Result, tests: Review) -> Verdict:
     worst = max((doubt.effect for doubt in doubts), default=0)
     grade, headline = _on_tests(result, tests)
     if not (result.converged and tests.converged):
-        grade, headline = "stop", NOT_CONVERGED
+        grade, headline = "stop", "No test can be relied on, since the fit did not converge."
     elif worst >= UNUSABLE:
         grade, headline = "stop", "Do not rely on these numbers until the first warning is dealt with."
     elif grave := sum(doubt.effect >= MISLEADING for doubt in doubts):
         grade = "caution" if grade == "pass" else grade
-        headline += f" {counted(grave, 'warning')} may affect it."
+        headline += f" Mind the {counted(grave, 'warning') if grave > 1 else 'warning'}."
     tallies = (Tally(section.title, *tests.tally(key)) for key, section in tests.sections.items())
     failed = tuple(
         Check(f"{section.title}: {check.name}", check.value, check.target, False, check.source)
@@ -59,23 +59,19 @@ def _on_tests(result: Result, tests: Review) -> tuple[Grade, str]:
     observed = {key: tests.tally(key) for key in tests.sections}
     kept, of_seed = observed.pop("seed", (0, 0))
     passed, made = (sum(tally[k] for tally in observed.values()) for k in (0, 1))
-    moved = " It has moved further from the seed than the guidance allows." * (kept < of_seed)
+    moved = " Moves the seed further than the guidance allows." * (kept < of_seed)
     opening = "An illustration, not a measurement. " * is_illustration(result)
     if not made:
-        return "untested", (opening or "Untested. ") + "No observation was there to test it against." + moved
+        return "untested", f"{opening}Not tested against any observation.{moved}"
     if passed < made:
         failing = [f"the {tests.sections[key].title.lower()}" for key, (a, b) in observed.items() if a < b]
-        share = score(0, made) if not passed else f"fails {made - passed} of {made} tests"
-        return "caution", f"{opening}It {share} against observations, on {listed(failing)}.{moved}"
+        share = f"Fails {made - passed} of {made} tests" if passed else score(0, made).capitalize()
+        return "caution", f"{opening}{share} against observations, on {listed(failing)}.{moved}"
     unseen = sum(
         check.independent and bool(check.passed) for key in observed for check in tests.sections[key].checks
     )
     if not unseen:
-        return (
-            "untested",
-            f"{opening}It matches the data that it was fitted to, but has had no independent test.{moved}",
-        )
-    which = "on data that the fit did not see"
-    which = which if unseen == made else f"{unseen} of them {which}"
-    headline = f"It {score(passed, made)} against observations, {which}.{moved}"
+        return "untested", f"{opening}Matches the data it was given, but has had no independent test.{moved}"
+    which = f"{unseen} " * (unseen < made) + "on data it was not given"
+    headline = f"{score(passed, made).capitalize()} against observations, {which}.{moved}"
     return "caution" if moved else "pass", headline

@@ -83,7 +83,7 @@ def draw_map(
                 listeners[kind](marks[0][kind])
 
     behind = basemap.style() if drawn.geographic else ""
-    deck = drawn.deck(basemap=behind, width=round(share * screen.width()), height=height)
+    deck = drawn.deck(basemap=behind, width=screen.width(share), height=height)
     for layer in deck.layers:
         layer.id += f" {clicks}" if clicks and getattr(layer, "pickable", False) else ""
     st.pydeck_chart(deck, height=height, key=key, alt=alt, on_select=clicked if listeners else "ignore")

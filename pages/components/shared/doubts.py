@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from lcglm_core.core.messages import Doubt, counted
 from lcglm_core.core.text import markdown
@@ -12,6 +13,7 @@ from lcglm_core.report.doubts import MISLEADING, UNUSABLE, in_order
 from pages.components.shared import frame, state
 
 _MOST_ROWS = 5000
+_WIDTH = 620
 
 
 def show(messages: Iterable[str], *, key: str = "warnings", most: int = 1) -> None:
@@ -19,30 +21,40 @@ def show(messages: Iterable[str], *, key: str = "warnings", most: int = 1) -> No
     doubts = in_order(messages)
     if not doubts:
         return
-    most = max(most, sum(doubt.effect >= UNUSABLE for doubt in doubts))
+    most = max(most, 1, sum(doubt.effect >= UNUSABLE for doubt in doubts))
     with st.container(key=f"doubts_{key}", gap="xxsmall"):
         for number, doubt in enumerate(doubts[:most]):
-            _row(doubt, f"{key}_{number}")
+            with (row := _row(doubt, f"{key}_{number}")):
+                if doubt.advice or doubt.rows:
+                    label = f"See all {len(doubt.rows):,}" if len(doubt.rows) > 1 else "Details"
+                    with st.popover(label, type="tertiary"), st.container(width=_WIDTH):
+                        _details(doubt)
         if rest := doubts[most:]:
-            with st.expander(counted(len(rest), "more warning" if most else "warning"), type="compact"):
+            with row.popover(counted(len(rest), "more warning"), type="tertiary"), st.container(width=_WIDTH):
                 for number, doubt in enumerate(rest, start=most):
                     _row(doubt, f"{key}_{number}")
+                    if doubt.advice or doubt.rows:
+                        with st.expander("Details", type="compact"):
+                            _details(doubt)
 
 
-def _row(doubt: Doubt, key: str) -> None:
+def _row(doubt: Doubt, key: str) -> DeltaGenerator:
     icon = ":orange[:material/warning:]" if doubt.effect >= MISLEADING else ":gray[:material/info:]"
     icon = ":red[:material/error:]" if doubt.effect >= UNUSABLE else icon
-    with st.container(horizontal=True, vertical_alignment="center", key=f"doubt_{key}"):
+    with (row := st.container(horizontal=True, vertical_alignment="center", key=f"doubt_{key}")):
         st.markdown(f"{icon} {markdown(doubt.lead)}", width="stretch")
-        if doubt.advice or doubt.rows:
-            label = f"See all {len(doubt.rows):,}" if len(doubt.rows) > 1 else "Details"
-            with st.popover(label, type="tertiary", key=f"details_{key}"), st.container(width=560):
-                if doubt.advice:
-                    st.markdown(markdown(doubt.advice))
-                if doubt.rows:
-                    st.dataframe(_table(doubt), hide_index=True, placeholder="–")
         if doubt.remedy:
             _remedy(doubt, f"remedy_{key}")
+    return row
+
+
+def _details(doubt: Doubt) -> None:
+    if doubt.advice:
+        st.markdown(markdown(doubt.advice))
+    if doubt.rows:
+        st.dataframe(_table(doubt), hide_index=True, placeholder="–")
+    if len(doubt.rows) > _MOST_ROWS:
+        st.caption(f"These are the first {_MOST_ROWS:,}.")
 
 
 def _table(doubt: Doubt) -> pd.DataFrame:

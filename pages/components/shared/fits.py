@@ -167,10 +167,12 @@ def try_result(study: Study, *, warnings: int = 1) -> Result | None:
         result = estimate(study)
         if study.model == state.loaded().model:
             st.session_state[_LAST_FITTED] = study.model
+        found = doubts_of(result)
         if not result.converged:
-            st.error(NOT_CONVERGED, icon=":material/error:")
+            reason = found.pop(0) if result.warnings and not found[0].remedy else ""
+            st.error(markdown(reason), title=NOT_CONVERGED.rstrip("."), icon=":material/error:")
         frame.later(partial(_show_verdict, result), "verdict_strip")
-        doubts.show(doubts_of(result), most=warnings)
+        doubts.show(found, most=warnings)
     return result
 
 

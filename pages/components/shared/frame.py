@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 from typing import Literal
+from urllib.parse import quote
 
 import streamlit as st
 
@@ -21,6 +22,8 @@ from pages.components.shared import screen, state
 
 ROOT = Path(__file__).resolve().parents[3]
 ASSETS = ROOT / "assets"
+# Streamlit's own logo moves into the sidebar, on the pages that have one.
+_LOGO = "data:image/svg+xml," + quote((ASSETS / "logo.svg").read_bytes())
 _PAGES = {
     "Start": ("app.py", "home"),
     "Data": ("pages/1_Data.py", "upload_file"),
@@ -90,7 +93,7 @@ def page(name: str, question: str = "") -> Iterator[None]:
     _run.set(run := _Run(name))
     navigation()
     st.set_page_config(f"{name} · LCGLM")
-    st.logo(str(ASSETS / "logo.svg"), size="large")
+    st.html(f'<style>:root {{ --logo: url("{_LOGO}") }}</style>')
     st.html(ASSETS / "dashboard.css")
     st.html(parts.style())
     screen.watch()

@@ -14,6 +14,7 @@ export default function ({data, setTriggerValue}) {
   const timer = setInterval(() => {
     const seen = {
       size: innerHeight >= 1000 && innerWidth >= 1700 ? 2 : innerHeight >= 860 && innerWidth >= 1400 ? 1 : 0,
+      narrow: innerWidth <= 1100,
       dark: getComputedStyle(document.querySelector(".stApp")).colorScheme === "dark",
     };
     if (JSON.stringify(seen) !== told) {
@@ -25,6 +26,7 @@ export default function ({data, setTriggerValue}) {
 }
 """
 _ROOM = ((950, 460), (1100, 570), (1450, 730))
+_NARROW = 600
 
 
 def watch() -> None:
@@ -38,16 +40,22 @@ def watch() -> None:
 
 
 def _known() -> dict[str, Any]:
-    return st.session_state.get(state.SCREEN) or {"size": 0, "dark": st.context.theme.type == "dark"}
+    usual = {"size": 0, "narrow": False, "dark": st.context.theme.type == "dark"}
+    return st.session_state.get(state.SCREEN) or usual
 
 
 def dark() -> bool:
     return bool(_known()["dark"])
 
 
-def width() -> int:
-    """Roughly how many pixels there are beside the sidebar."""
-    return _ROOM[_known()["size"]][0]
+def narrow() -> bool:
+    """Whether the style sheet stacks the columns that lie beside a sidebar."""
+    return bool(_known().get("narrow"))
+
+
+def width(share: float = 1.0) -> int:
+    """Roughly how many pixels a column has that takes this share of the room beside the sidebar."""
+    return _NARROW if narrow() else round(share * _ROOM[_known()["size"]][0])
 
 
 def height() -> int:

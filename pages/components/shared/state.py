@@ -38,6 +38,8 @@ FILE = "file"
 """Which of them the Data page shows."""
 EXAMPLE = "example"
 """The digest of the example that was opened last."""
+RECORD = "record"
+"""Where the work is kept on disk. A study that is opened whole gets a record of its own."""
 JOB = "job"
 """Which of the Start page's jobs the user chose."""
 UPLOADS = "uploads"
@@ -64,6 +66,7 @@ def set_study(new: Study, *, saved: bool = False) -> None:
     st.session_state[STUDY] = new
     if saved:
         st.session_state.pop(DRAFT, None)
+        st.session_state.pop(RECORD, None)
         mark_saved()
 
 
