@@ -7,12 +7,13 @@ from scipy import optimize, sparse, stats
 from benchmarks import trials
 from lcglm_core.core.messages import silent
 from lcglm_core.network.methods.adjust import mode
+from lcglm_core.network.methods.adjust.constants import BELIEF, FIRM_BELIEFS
 from lcglm_core.network.methods.adjust.counts import pool
 from lcglm_core.network.methods.adjust.flaws import Flaws
-from lcglm_core.network.methods.adjust.linearised import NOISES, Cholesky, Pieces
+from lcglm_core.network.methods.adjust.linearised import Cholesky, Pieces, noises
 from lcglm_core.network.methods.adjust.pattern import Pattern, learn, multiplier
 from lcglm_core.network.methods.adjust.posterior import Covariance
-from lcglm_core.network.methods.adjust.spreads import BELIEF, FIRM_BELIEFS, Spreads
+from lcglm_core.network.methods.adjust.spreads import Spreads
 from lcglm_core.network.observe.building import build_system
 from lcglm_core.network.observe.paths import build_paths
 
@@ -25,7 +26,7 @@ def problem(request, region):
     system = build_system(study.data, paths, paths.seed > 0)
     flaws = Flaws(paths, np.arange(len(paths)), zones, np.empty(0))
     prior = flaws.prior()
-    spreads = Spreads((*prior.components, *NOISES), {})
+    spreads = Spreads((*prior.components, *noises()), {})
     pattern = Pattern(prior, pool(system.samples, system.crossings.tocsc()), scaled=True)
     return pattern, learn(flaws, spreads, spreads.start(0), [pattern], False, silent), spreads
 
@@ -77,7 +78,7 @@ def test_the_posterior_covariance(problem):
 @pytest.mark.parametrize("fixed", [{}, {"cell_spread": 0.1, "zone_spread": 0.0, "count_error": 0.02}])
 def test_the_spreads_maximise_their_posterior(problem, fixed):
     at = problem[0].at
-    components = (*at.prior.components, *NOISES)
+    components = (*at.prior.components, *noises())
     spreads, pieces = Spreads(components, fixed), Pieces(at, problem[0].extra)
     theta = spreads.start(0)
     factors = [Cholesky(pieces.covariance(theta))]

@@ -10,7 +10,7 @@ from scipy import optimize, sparse
 from benchmarks import trials
 from benchmarks.baselines import me2, spiess
 from lcglm_core import estimate, make_study
-from lcglm_core.network.methods.adjust import fit, mode
+from lcglm_core.network.methods.adjust import constants
 
 SPREADS = ("level_spread", "zone_spread", "slope_spread", "cell_spread")
 
@@ -219,14 +219,14 @@ def test_pooled_dates_share_a_matrix_and_narrow_it(corridor):
 def test_learning_from_some_of_the_counts_fits_them_all(region, monkeypatch):
     trial = trials.flawed(region(60), "zone", 0)
     fewer = trial.errors(fitted(replace(trial, counted=trial.counted[::2])))
-    monkeypatch.setattr(fit, "MOST_TEACHING_COUNTS", len(trial.counted) // 2)
+    monkeypatch.setattr(constants, "MOST_TEACHING_COUNTS", len(trial.counted) // 2)
     result = estimate(trial.study())
     assert np.less(trial.errors(cells(trial, result).estimate), fewer).all()
     assert result.counts()["predicted"].notna().sum() == len(trial.counted)
 
 
 def test_a_fit_that_is_cut_short_says_so(tiny, monkeypatch):
-    monkeypatch.setattr(mode, "MOST_STEPS", 0)
+    monkeypatch.setattr(constants, "MOST_STEPS", 0)
     study = tiny(
         {"A-B": "a", "A-C": "a b", "B-C": "b"}, {"a": 0, "b": 900}, seeds=[300, 300, 300], count_error=0.0
     )

@@ -7,16 +7,8 @@ import numpy as np
 from scipy import sparse, special
 
 from lcglm_core.core.data import Floats, Ints
+from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.observe.system import Sample
-
-FAULT_RATE = 0.02
-"""The share of counts that are expected to be grossly wrong."""
-MOST_FAULTY = 0.1
-"""No more than this share of the counts is ever discounted."""
-_LEAST_FAULT = 0.15
-"""A faulty count is out by at least this share, and by a GEH of about 5."""
-_VAGUEST = 0.2
-"""A count is not judged against a prediction whose standard error is a greater share of it than this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,25 +64,25 @@ def screen(counts: Counts, precision: Floats, weights: Floats, noise: Floats, ex
     Counts are judged one at a time, worst first, so that a fault does not condemn its neighbours.
     """
     extra, weights, diagonal = extra.copy(), weights.copy(), precision.diagonal().copy()
-    most = int(MOST_FAULTY * len(extra) + 0.5)
+    most = int(tuned.MOST_FAULTY * len(extra) + 0.5)
     columns, gains = np.empty((0, len(extra))), np.empty(0)
 
     def judge() -> tuple[Floats, Floats]:
         error = weights / diagonal
         variance = 1 / diagonal
         # Where the prediction rests on the seed and not on other counts, a surprise may be real news.
-        # That is likelier upwards: one cell may be many times its seed, but none can fall below nothing.
-        df = np.where(error > 0, 1, 4) / np.maximum(1 - noise / variance, 0.1) ** 2
+        df = (
+            np.where(error > 0, *tuned.SURPRISE_DF)
+            / np.maximum(1 - noise / variance, tuned.LEAST_SEED_SHARE) ** 2
+        )
         sound = -special.betaln(0.5, df / 2) - np.log(df * variance) / 2
         sound -= (df + 1) / 2 * np.log1p(error**2 / variance / df)
         larger = np.maximum(counts.y, counts.y - error) + 1
-        odds = np.log(FAULT_RATE / (2 * larger)) - sound
-        gross = (error**2 > _LEAST_FAULT**2 * larger**2 + 25 * larger) & (
-            variance < (_VAGUEST * (counts.y - error)) ** 2
-        )
-        return np.where(
-            gross & (extra == 0) & (counts.stated == 0) & (counts.unstated > 0), odds, -np.inf
-        ), 10 * error**2
+        odds = np.log(tuned.FAULT_RATE / (2 * larger)) - sound
+        gross = error**2 > (tuned.LEAST_FAULT * larger) ** 2 + tuned.LEAST_FAULT_GEH**2 * larger
+        sharp = variance < (tuned.VAGUEST * (counts.y - error)) ** 2
+        open_ = (extra == 0) & (counts.stated == 0) & (counts.unstated > 0)
+        return np.where(gross & sharp & open_, odds, -np.inf), tuned.FAULT_VARIANCE * error**2
 
     def change(site: int, variance: float) -> None:
         nonlocal columns, gains

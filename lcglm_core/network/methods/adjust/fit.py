@@ -9,9 +9,10 @@ from scipy import sparse
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.messages import Doubt, Progress, counted, part_of
 from lcglm_core.core.settings import NetworkModel
+from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.counts import Counts, pool
 from lcglm_core.network.methods.adjust.flaws import TERMS, Flaws
-from lcglm_core.network.methods.adjust.linearised import NOISES
+from lcglm_core.network.methods.adjust.linearised import noises
 from lcglm_core.network.methods.adjust.mode import find_mode
 from lcglm_core.network.methods.adjust.pattern import Pattern, learn, level_of
 from lcglm_core.network.methods.adjust.posterior import Adjusted, Covariance
@@ -22,12 +23,6 @@ from lcglm_core.network.observe.system import Sample, System
 from lcglm_core.numerics.linalg import indicators
 
 SETTINGS = ("level_spread", "zone_spread", "slope_spread", "cell_spread", "count_error")
-MOST_TEACHING_COUNTS = 1_000
-MOST_TEACHING_PERIODS = 3
-"""θ is learnt from no more than these. All the counts of all the periods are then fitted."""
-SLACK_SHARE = 0.02
-SLACK_SPREAD = 4.0
-"""A slack starts at this share of its site's count, with a standard deviation of so many times that."""
 
 
 def adjust(system: System, model: NetworkModel, progress: Progress, distrust: float = 1.0) -> Solution:
@@ -43,13 +38,13 @@ def adjust(system: System, model: NetworkModel, progress: Progress, distrust: fl
 
     fixed = {key: value for key in SETTINGS if isinstance(value := getattr(model, key), float)}
     trusting = fixed.get("count_error") == 0
-    fixed |= {"slack": SLACK_SPREAD} | ({"dispersion": 1.0, "miscount": 0.0} if trusting else {})
-    spreads = Spreads((*prior.components, *NOISES), fixed)
+    fixed |= {"slack": tuned.SLACK_SPREAD} | ({"dispersion": 1.0, "miscount": 0.0} if trusting else {})
+    spreads = Spreads((*prior.components, *noises()), fixed)
     scaled = fixed.get("level_spread") != 0
 
     # The quietest and the busiest period are among those that teach, so that the level's spread suits all.
     levels = np.array([level_of(prior, counts) for counts in pooled])
-    teaching = _evenly(np.argsort(levels, kind="stable"), MOST_TEACHING_PERIODS)
+    teaching = _evenly(np.argsort(levels, kind="stable"), tuned.MOST_TEACHING_PERIODS)
     taught = {index: Pattern(prior, _thinned(prior, pooled[index]), scaled) for index in teaching.tolist()}
     theta = spreads.start(np.abs(levels).max(), distrust)
     learning = part_of(progress, 0.1, 0.6)
@@ -95,17 +90,17 @@ def _set_up(system: System, slack: bool) -> tuple[Flaws, sparse.csr_array, spars
             counts = sample.rows >= 0
             np.maximum.at(size, sample.sites[counts], sample.y[counts] + 1)
     slackened = np.flatnonzero(size)
-    flaws = Flaws(paths, kept, len(system.data.zones), SLACK_SHARE * size[slackened])
+    flaws = Flaws(paths, kept, len(system.data.zones), tuned.SLACK_SHARE * size[slackened])
     placing = indicators(np.concatenate([kept, len(paths) + slackened]), len(paths) + slack * sites).T.tocsr()
     return flaws, placing, sparse.vstack([crossings, indicators(slackened, sites)], "csr").tocsc()
 
 
 def _thinned(prior: ChangePrior, counts: Counts) -> Counts:
     """Few enough counts to learn from, taken evenly from the smallest flow to the largest."""
-    if len(counts.y) <= MOST_TEACHING_COUNTS:
+    if len(counts.y) <= tuned.MOST_TEACHING_COUNTS:
         return counts
     order = np.lexsort((counts.y, (counts.crossings.T @ prior.seed).astype(np.float32)))
-    return counts.subset(_evenly(order, MOST_TEACHING_COUNTS))
+    return counts.subset(_evenly(order, tuned.MOST_TEACHING_COUNTS))
 
 
 def _evenly(order: Ints, most: int) -> Ints:

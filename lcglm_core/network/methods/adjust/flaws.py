@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from lcglm_core.core.data import Floats, Ints
+from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.prior import ChangePrior, Component
 from lcglm_core.network.methods.adjust.seed import Cells, roughness
 from lcglm_core.network.observe.paths import Paths
@@ -17,34 +18,9 @@ TERMS = ("intercept", "slope:log_cost", "slope:relative_cost", "slope:log_seed")
 
 _NOISES = ("even noise", "sampling noise")
 _NOTHING = 1e-3
+"""A pattern with no more spread than this is rounding error."""
 _MOST_BALANCED_ZONES = 2_000
-_RETURN_CORRELATION = 0.6
-"""Between the two directions of a pair, in what a gravity pattern misses."""
-
-SCALES = {
-    "level": (0.3, 0.3),
-    "zone end": (0.2, 0.1),
-    "whole zone": (0.08, 0.04),
-    "district": (0.07, 0.035),
-    "cost": (0.2, 0.2),
-    "curve": (0.05, 0.05),
-    "seed": (0.06, 0.06),
-    "balanced cost": (0.06, 0.2),
-    "balanced curve": (0.03, 0.1),
-    "balanced corridor": (0.03, 0.1),
-    "cell": (0.22, 0.11),
-    "scatter": (0.06, 0.3),
-    "rare cell": (0.0, 0.05),
-    "route": (0.1, 0.1),
-    "slack": (1.0, 1.0),
-    # These are shares of a pattern that is found in the seed.
-    "direction": (0.2, 0.2),
-    "zone size": (0.05, 0.05),
-    "even noise": (0.6, 0.6),
-    "sampling noise": (0.5, 0.5),
-}
-"""The change to expect of each kind, before any count is seen: in a seed with scatter of its own, and in
-one with none. The latter came from a model, so its trip ends are its best part and its cells its worst."""
+"""Balancing factorises a dense matrix of twice this order."""
 
 
 class Flaws:
@@ -63,8 +39,10 @@ class Flaws:
         self._cell, self._seed = cell, np.concatenate([seed, slacks])
 
         self._rough = rough = roughness(cells)
-        modelled = 0.5 if rough is None else 1 / (1 + (rough.variance / 0.01) ** 2)
-        self._scales = {name: real + modelled * (smooth - real) for name, (real, smooth) in SCALES.items()}
+        modelled = 0.5 if rough is None else 1 / (1 + (rough.variance / tuned.MODELLED_VARIANCE) ** 2)
+        self._scales = {
+            name: real + modelled * (smooth - real) for name, (real, smooth) in tuned.SCALES.items()
+        }
         districts = cells.districts()
         parts = {
             "level": np.ones((len(keys), 1)),
@@ -90,9 +68,8 @@ class Flaws:
         for name, setting, own in (("route", "cell_spread", split), ("slack", "slack", slack)):
             if own.any():
                 self._blocks[name] = indicators(np.where(own, np.cumsum(own) - 1, -1), int(own.sum()))
-                self._steady.append(
-                    Component(name, setting, self._scales[name], local={name: np.ones(own.sum())})
-                )
+                scale = self._scales["route"] if name == "route" else tuned.SLACK_SPREAD
+                self._steady.append(Component(name, setting, scale, local={name: np.ones(own.sum())}))
 
         self._effects = cells.zone_effects(self._features, cells.weight)
         self._balanced = [
@@ -131,7 +108,7 @@ class Flaws:
         ]
         scatter, columns = _scatter(cells, count + 2 * cells.zones, self._scales["scatter"])
         components = [*self._steady, *balanced, scatter]
-        if self._scales["rare cell"] > SCALES["rare cell"][1] / 2:
+        if self._scales["rare cell"] > tuned.SCALES["rare cell"][1] / 2:
             # A model can miss a long trip by any factor, so this change is sized by the two zones alone.
             totals = cells.ends.T @ cells.trips
             even = totals[cells.origin] * totals[cells.zones + cells.destination] / cells.trips.sum()
@@ -206,7 +183,9 @@ def _scatter(cells: Cells, first_column: int, scale: float) -> tuple[Component, 
     variance /= cells.weight @ variance
     pairs = cells.pairs
     common = (
-        _RETURN_CORRELATION * (pairs.T @ np.minimum(variance, variance[cells.reverse])) / pairs.sum(axis=0)
+        tuned.RETURN_CORRELATION
+        * (pairs.T @ np.minimum(variance, variance[cells.reverse]))
+        / pairs.sum(axis=0)
     )
     own = variance - pairs @ common
     component = Component("scatter", "cell_spread", scale, local={"cell": own, "pair": common})
@@ -217,7 +196,7 @@ def _scatter(cells: Cells, first_column: int, scale: float) -> tuple[Component, 
     columns = scale_rows(sums, own) + pairs @ scale_rows(pairs.T @ sums, common)
     moments = (sums.T @ columns).toarray()
     size = np.sqrt(moments.diagonal() + (moments.diagonal() == 0))
-    factor = linalg.cholesky(moments / size / size[:, None] + 1e-3 * np.eye(len(size)))
+    factor = linalg.cholesky(moments / size / size[:, None] + tuned.BALANCING_SLACK * np.eye(len(size)))
     loadings = linalg.lapack.dtrtri(factor)[0] / size[:, None]
     where = slice(first_column, first_column + len(size))
     return replace(component, loadings=loadings, columns=where, sign=-1.0), columns

@@ -2,7 +2,7 @@
 
 With J = Mᵀ diag(slope), the working response is normal about 0 with covariance G = J K Jᵀ + S,
 where S is the covariance of the counts about their expected flows. G is linear in the variances θ:
-those of the prior's components, and then the three of `NOISES`.
+those of the prior's components, and then the three of `noises`.
 """
 
 from functools import cached_property
@@ -11,18 +11,18 @@ import numpy as np
 from scipy import linalg, sparse
 
 from lcglm_core.core.data import Floats
+from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.counts import Counts
 from lcglm_core.network.methods.adjust.prior import ChangePrior, Component
 from lcglm_core.numerics.linalg import scale_rows
 
-NOISES = (
-    Component("traffic", "dispersion", 1.0),  # Poisson trips, which the counts along a route share
-    Component("miscount", "miscount", 0.4),  # a counter's own error, with variance as its flow
-    Component("counter", "count_error", 0.05),  # κ: the same, with variance as the square of its flow
-)
-_FLOOR = 1e-3
-"""Times its flow, the variance of a count that is said to be exact, so that such counts may disagree."""
 _THIN = 48
+"""A piece of G with up to this rank is quicker to use as its root."""
+
+
+def noises() -> list[Component]:
+    """The last three components of θ."""
+    return [Component(setting, setting, scale) for setting, scale in tuned.NOISE_SCALES.items()]
 
 
 class Cholesky:
@@ -111,7 +111,9 @@ class LinearModel:
         """(3, m): the counters' variances for each unit of the last two θ, and the part that is given."""
         # Errors scale with the fitted flow: scaled by the count, low counts would weigh more.
         flow, unstated = self.fitted + 1, self.counts.unstated
-        return np.array([unstated * flow, unstated * flow**2, self.counts.stated * flow**2 + _FLOOR * flow])
+        return np.array(
+            [unstated * flow, unstated * flow**2, self.counts.stated * flow**2 + tuned.EXACT_VARIANCE * flow]
+        )
 
     def error_variance(self, theta: Floats) -> Floats:
         """The diagonal of E."""
@@ -158,7 +160,7 @@ class Pieces:
                     owners += [index] * len(root)
         self._kept_whole, self._whole = list(whole), np.array(list(whole.values()))
         self._owners, self._thin = np.array(owners, dtype=np.intp), np.vstack(thin)
-        self._membership = np.eye(count + len(NOISES))[:, self._owners]
+        self._membership = np.eye(count + len(tuned.NOISE_SCALES))[:, self._owners]
 
     def covariance(self, theta: Floats) -> Floats:
         total = np.tensordot(theta[self._kept_whole], self._whole, 1)

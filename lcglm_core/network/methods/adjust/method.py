@@ -9,13 +9,11 @@ from scipy import sparse
 from lcglm_core.core.messages import Doubt, Progress, part_of
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.settings import NetworkModel
+from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.fit import adjust
 from lcglm_core.network.methods.method import Method
 from lcglm_core.network.methods.solution import Solution
 from lcglm_core.network.observe.system import System
-
-OTHER_STARTS = (1 / 25, 25.0)
-"""Other solutions are sought from a start that trusts the seed far more, and one that trusts it far less."""
 
 
 class AdjustSeed(Method):
@@ -33,7 +31,7 @@ class AdjustSeed(Method):
     def solve(self, system: System, model: NetworkModel, progress: Progress) -> Solution:
         if not model.check_modes:
             return adjust(system, model, progress)
-        starts = (1.0, *OTHER_STARTS)
+        starts = (1.0, *tuned.OTHER_STARTS)
         shown, *others = (
             adjust(system, model, part_of(progress, k / len(starts), (k + 1) / len(starts)), distrust)
             for k, distrust in enumerate(starts)

@@ -9,13 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lcglm_core.core.data import Floats
+from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.linearised import Cholesky
 from lcglm_core.network.methods.adjust.pattern import Pattern, multiplier
 from lcglm_core.numerics.linalg import scale_rows
-
-MOST_STEPS = 100
-TOLERANCE = 1e-6
-"""On the mean square, in standard errors, of what the counts still ask for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +43,7 @@ def find_mode(pattern: Pattern, theta: Floats) -> BestFlows:
 
     more, steps = np.zeros(len(weights)), 0
     flows, slope, gap = tried(more)
-    while not (converged := noise.length(gap) < TOLERANCE * len(gap)) and steps < MOST_STEPS:
+    while not (converged := noise.length(gap) < tuned.TOLERANCE * len(gap)) and steps < tuned.MOST_STEPS:
         hessian = (crossings.T.tocsr() @ scale_rows(crossings, at.slope**2 * own * slope)).toarray()
         step = Cholesky(hessian + covariance).solve(gap)
         descent = gap @ step

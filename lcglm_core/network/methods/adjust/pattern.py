@@ -10,16 +10,12 @@ import numpy as np
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import Progress
+from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.counts import Counts, screen
 from lcglm_core.network.methods.adjust.flaws import Flaws
 from lcglm_core.network.methods.adjust.linearised import Cholesky, LinearModel, Pieces
 from lcglm_core.network.methods.adjust.prior import ChangePrior
 from lcglm_core.network.methods.adjust.spreads import Spreads
-
-MOST_ROUNDS = 12
-NEAR = 0.04
-"""The pattern is moved until a typical flow's step is below this; the linear model takes the last step."""
-_REDRAWING_ROUNDS = 5
 
 
 def multiplier(change: Floats) -> tuple[Floats, Floats]:
@@ -70,12 +66,13 @@ class Pattern:
     def look_ahead(self, theta: Floats) -> tuple[Floats, Floats, float]:
         """The next pattern, the flows with their departures, and how far off those are from `at`."""
         at, pull = self.at, self.pull()
-        step = np.log(multiplier(at.prior.broad_times(theta, pull) - self.change)[0]).clip(-2)
+        step = np.log(multiplier(at.prior.broad_times(theta, pull) - self.change)[0]).clip(
+            -tuned.STEEPEST_FALL
+        )
         flows = at.slope * multiplier(at.prior.times(theta, pull) - self.change)[0]
-        # The noise is a smooth function of the flows that set it, so they need only be roughly right.
         stale = np.log((at.counts.crossings.T @ flows + 1) / (at.fitted + 1))
-        distance = max(_typical(step, flows), _typical(stale, np.ones(len(stale))) / 4)
-        return self.change + step * (1 if self.steps < 5 else 0.6), flows, distance
+        distance = max(_typical(step, flows), _typical(stale, np.ones(len(stale))) * tuned.STALE_NOISE_WEIGHT)
+        return self.change + step * (1 if self.steps < tuned.FULL_STEPS else tuned.DAMPING), flows, distance
 
     def fit(self, counts: Counts, theta: Floats, screening: bool) -> None:
         """Fit to these counts, from wherever the pattern is, with θ given."""
@@ -87,7 +84,7 @@ class Pattern:
                 self.factor = Cholesky(self.at.covariance(theta, self.extra))
             change, flows, distance = self.look_ahead(theta)
             self.steps += 1
-            if distance < NEAR or self.steps == MOST_ROUNDS:
+            if distance < tuned.NEAR or self.steps == tuned.MOST_ROUNDS:
                 return
             self.change = change
             self.linearise(self.at.prior, counts, flows)
@@ -104,18 +101,18 @@ def learn(
     """Improve θ and fit the patterns, in turn. They end with the prior to use."""
     prior = patterns[0].at.prior
     drawn_for = np.zeros(len(prior.seed))
-    for round_ in range(1, MOST_ROUNDS + 1):
+    for round_ in range(1, tuned.MOST_ROUNDS + 1):
         progress(1 - 0.6 ** (round_ - 1), "Learning how far the seed and the counts can be trusted…")
         theta, doubted = _improve(spreads, theta, patterns, screening)
         changes, flows, distances = zip(*(pattern.look_ahead(theta) for pattern in patterns), strict=True)
         for pattern in patterns:
             pattern.steps = round_
-        if round_ == MOST_ROUNDS or (max(distances) < NEAR and not doubted):
+        if round_ == tuned.MOST_ROUNDS or (max(distances) < tuned.NEAR and not doubted):
             break
-        if round_ <= _REDRAWING_ROUNDS:
+        if round_ <= tuned.REDRAWING_ROUNDS:
             drift = flaws.drift(prior, theta, np.mean([pattern.pull() for pattern in patterns], axis=0))
             typical = prior.seed * np.exp(np.mean(changes, axis=0))
-            if _typical(drift - drawn_for, typical) > 0.1:
+            if _typical(drift - drawn_for, typical) > tuned.REDRAW_AT:
                 prior, drawn_for = flaws.prior(drift, typical), drift
         for pattern, change, these in zip(patterns, changes, flows, strict=True):
             pattern.change = change
@@ -142,11 +139,11 @@ def _improve(
     # Faults are first looked for under the expected θ, before they can pass for a large counting error.
     if patterns[0].steps == 0:
         rescreen()
-    for _ in range(4 if patterns[0].steps == 0 else 10):
+    for _ in range(tuned.SPREAD_STEPS[patterns[0].steps > 0]):
         theta, promise = spreads.improve(theta, groups, factors)
-        if promise < 0.1:
+        if promise < tuned.LEAST_PROMISE:
             break
-    return theta, rescreen() or promise >= 0.1
+    return theta, rescreen() or promise >= tuned.LEAST_PROMISE
 
 
 def _typical(change: Floats, weights: Floats) -> float:

@@ -7,14 +7,14 @@ from scipy import sparse, special
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.results import Ranges
+from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.linearised import Cholesky, LinearModel
 from lcglm_core.network.methods.solution import Posterior, with_actual
 from lcglm_core.numerics.intervals import gamma_interval
 from lcglm_core.numerics.linalg import dense, quadratic_forms, scale_columns, scale_rows
 
 _ROWS = 100_000
-_MOST_SKEWED = 4.0
-"""Past this ratio of standard deviation to mean, a gamma's upper end falls again; the normal's does not."""
+"""Variances are worked out for so many sums at a time, to bound the memory used."""
 
 
 class Covariance:
@@ -109,6 +109,8 @@ class Adjusted(Posterior):
         """The estimates are means, so the interval is that of the gamma with this mean and variance."""
         estimate = sums @ self.mean
         variance = self.variances(scale_columns(sums, self.mean))
-        lower, upper = gamma_interval(estimate, np.minimum(variance, (_MOST_SKEWED * estimate) ** 2), level)
+        lower, upper = gamma_interval(
+            estimate, np.minimum(variance, (tuned.MOST_SKEWED * estimate) ** 2), level
+        )
         upper = np.maximum(upper, estimate + special.ndtri((1 + level) / 2) * np.sqrt(variance))
         return with_actual(estimate, lower, upper, estimate if scatter is None else scatter, level)

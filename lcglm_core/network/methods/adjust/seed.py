@@ -7,12 +7,8 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from lcglm_core.core.data import Floats, Ints
+from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.numerics.linalg import indicators
-
-_KNOTS = np.arange(-3.0, 4.5)
-"""Where the cost curve may bend, in standard deviations of log cost."""
-_PATTERNS = 8
-_MOST_SMALLNESS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +61,15 @@ class Cells:
     @cached_property
     def slopes(self) -> Floats:
         """(P, 2): log cost and cost, centred."""
-        return self.centred(np.column_stack([np.log(self.relative_cost + 0.05), self.relative_cost]))
+        return self.centred(
+            np.column_stack([np.log(self.relative_cost + tuned.COST_OFFSET), self.relative_cost])
+        )
 
     @cached_property
     def curves(self) -> Floats:
         """(P, knots): smooth bumps along log cost, centred."""
         place = self.slopes[:, 0] / max(self.spread(self.slopes[:, 0]), 1e-6)
-        return self.centred(np.exp(-((place[:, None] - _KNOTS) ** 2)))
+        return self.centred(np.exp(-((place[:, None] - np.arange(*tuned.KNOTS)) ** 2)))
 
     def centred(self, values: Floats) -> Floats:
         """Less their average; 0 for the cells with no route."""
@@ -87,7 +85,7 @@ class Cells:
         It lies halfway, on the log scale, between a constant and a Poisson count's, and levels off.
         """
         logs = np.log(trips)
-        return 1 / (np.exp((logs - self.weight @ logs) / 2) + 1 / _MOST_SMALLNESS)
+        return 1 / (np.exp((logs - self.weight @ logs) / 2) + 1 / tuned.MOST_SMALLNESS)
 
     def zone_effects(self, values: Floats, weight: Floats) -> Floats:
         """(2n, k): the origin and destination effects that best fit (P, k) values."""
@@ -105,11 +103,11 @@ class Cells:
     def districts(self) -> Floats:
         """(n, k): the broadest patterns in which zones that are near each other move together."""
         near = np.zeros((self.zones, self.zones))
-        near[self.origin, self.destination] = np.exp(-self.relative_cost / 0.7) * self.routed
+        near[self.origin, self.destination] = np.exp(-self.relative_cost / tuned.DISTRICT_REACH) * self.routed
         near = np.maximum(near, near.T)
         np.fill_diagonal(near, 1)
         root = np.sqrt((self.ends.T @ self.weight).reshape(2, -1).mean(axis=0))
-        first = max(self.zones - _PATTERNS - 1, 0)
+        first = max(self.zones - tuned.DISTRICTS - 1, 0)
         values, vectors = linalg.eigh(near * root * root[:, None], subset_by_index=(first, self.zones - 1))
         # Patterns fade out towards the first one left out, so that a tie between them decides nothing.
         strength = np.maximum(values[1:] - max(values[0], 0), 0)
@@ -137,12 +135,12 @@ def roughness(cells: Cells) -> Roughness | None:
     routed = cells.routed
     shape = np.column_stack([cells.slopes, cells.curves])
     spare = routed.sum() - np.count_nonzero(cells.ends.T @ cells.weight) - shape.shape[1]
-    if spare < max(20, routed.sum() / 4):
+    if spare < max(tuned.LEAST_SPARE_CELLS, tuned.LEAST_SHARE_OF_CELLS * routed.sum()):
         return None
     logs = np.log(cells.trips)
     columns = np.column_stack([shape, logs])
     variance = np.ones(len(logs))
-    for _ in range(3):
+    for _ in range(tuned.ROUGHNESS_ROUNDS):
         weight = routed / variance / (routed / variance).sum()
         left = columns - cells.ends @ cells.zone_effects(columns, weight)
         moments = left.T @ (weight[:, None] * left)
@@ -150,37 +148,37 @@ def roughness(cells: Cells) -> Roughness | None:
         scatter = (left[:, -1] - left[:, :-1] @ slopes) * routed
         kinds = np.column_stack([np.ones(len(logs)), cells.smallness(np.exp(logs - scatter))])
         squares = routed.sum() / spare * scatter**2
-        variance = kinds @ _variance_parts(squares[routed], kinds[routed]) + 1e-4
+        variance = kinds @ _variance_parts(squares[routed], kinds[routed]) + tuned.LEAST_VARIANCE
 
     paired = cells.reverse != np.arange(len(logs))
     apart = (scatter - scatter[cells.reverse]) / 2
-    if paired.sum() < max(40, routed.sum() / 4):
+    if paired.sum() < max(tuned.LEAST_PAIRED_CELLS, tuned.LEAST_SHARE_OF_CELLS * routed.sum()):
         paired = np.zeros(len(logs), dtype=bool)
         parts = _variance_parts(squares[routed], kinds[routed])
     else:
         parts = _variance_parts(routed.sum() / spare * 2 * apart[paired] ** 2, kinds[paired])
     # Noise cannot be told from real scatter by how it varies with size alone, so the even kind is
     # allowed as much as the largest cells show.
-    floor = np.quantile(kinds[routed, 1], 0.02)
+    floor = np.quantile(kinds[routed, 1], tuned.LARGEST_CELLS)
     noise = np.column_stack(
         [kinds[:, 0] * (parts @ [1, floor]), np.maximum(kinds[:, 1] - floor, 0) * parts[1]]
     )
-    own = noise.sum(axis=1) + 1e-4
+    own = noise.sum(axis=1) + tuned.LEAST_VARIANCE
     common = np.maximum(np.where(paired, 2 * variance - own, variance), own)
     whitened = np.where(paired, apart / own + (scatter - apart) / common, scatter / common)
     precision = np.where(paired, (1 / own + 1 / common) / 2, 1 / common)
     return Roughness(
         float(cells.weight @ variance),
         cells.centred(noise * whitened[:, None]),
-        noise * (1 - 0.8 * noise * precision[:, None]),
+        noise * (1 - tuned.NOISE_EXPLAINED * noise * precision[:, None]),
     )
 
 
 def _variance_parts(squares: Floats, kinds: Floats) -> Floats:
     """The mix of the kinds of variance that fits some squared errors, by gamma regression."""
     variance = np.ones(len(squares))
-    for _ in range(4):
+    for _ in range(tuned.VARIANCE_ROUNDS):
         q, r = np.linalg.qr(kinds / variance[:, None])
         parts = optimize.nnls(r, q.T @ (squares / variance))[0]
-        variance = kinds @ parts + 1e-4
+        variance = kinds @ parts + tuned.LEAST_VARIANCE
     return parts

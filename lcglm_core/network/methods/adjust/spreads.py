@@ -5,13 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from lcglm_core.core.data import Floats
+from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.linearised import Cholesky, Pieces
 from lcglm_core.network.methods.adjust.prior import Component
-
-BELIEF = (0.5, 1.5)
-"""The shapes of each θ's beta prime prior. √θ is then half-t₃: it may be nothing, or far above its scale."""
-FIRM_BELIEFS = {"dispersion": (4.0, 20.0), "miscount": (0.5, 100.0), "count_error": (0.5, 100.0)}
-"""The same for the counts' noise. With heavy tails, it could excuse any bad seed."""
 
 
 class Spreads:
@@ -25,7 +21,7 @@ class Spreads:
         self.settings = np.array([component.setting for component in components])
         self._centre = np.array([component.scale for component in components]) ** 2
         self._live = np.array([fixed.get(setting) != 0 for setting in self.settings])
-        beliefs = [FIRM_BELIEFS.get(setting, BELIEF) for setting in self.settings[self._live]]
+        beliefs = [tuned.FIRM_BELIEFS.get(setting, tuned.BELIEF) for setting in self.settings[self._live]]
         self._shape, self._tail = np.array(beliefs).T
         self._last = np.zeros((len(beliefs),) * 2), np.eye(len(beliefs))
         self._sums = [
@@ -36,7 +32,9 @@ class Spreads:
 
     def start(self, level: float, distrust: float = 1.0) -> Floats:
         """Where to begin, given the log of the counts' total over the seed's."""
-        theta = self._centre * np.where(np.isin(self.settings, list(FIRM_BELIEFS)), 1 / distrust, distrust)
+        theta = self._centre * np.where(
+            np.isin(self.settings, list(tuned.FIRM_BELIEFS)), 1 / distrust, distrust
+        )
         theta += level**2 * (self.settings == "level_spread")
         return self._moved(theta * self._live, np.zeros(self._live.sum()))
 
@@ -73,7 +71,7 @@ class Spreads:
             pinned += np.outer(members, members)
             bend += share * gradient[members].sum()
         hessian = information[np.ix_(live, live)] + np.diag(
-            pressure / (1 + odds) + np.maximum(bend, 0) + 0.02
+            pressure / (1 + odds) + np.maximum(bend, 0) + tuned.LEAST_BEND
         )
         gradient = along.T @ gradient
         self._last = along, along.T @ hessian @ along + pinned
@@ -83,7 +81,7 @@ class Spreads:
             return theta, promise
 
         before = self._log_posterior(theta, groups, factors)
-        step = 2 * np.tanh(step / 2)
+        step = tuned.LONGEST_STEP * np.tanh(step / tuned.LONGEST_STEP)
         if step @ gradient <= 0:
             step = np.tanh(gradient / hessian.diagonal())
         for _ in range(6):

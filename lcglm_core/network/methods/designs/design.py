@@ -7,12 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from lcglm_core.core.data import Floats, Ints
+from lcglm_core.network.methods.designs import constants as tuned
 from lcglm_core.network.observe.system import System
 from lcglm_core.numerics.linalg import Matrix, indicators
-
-SLACK_SHARE = 0.02
-SLACK_SPREAD = 1.5
-"""The weak prior on a slack: about this share of its count, with this spread on the log scale."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,7 +67,7 @@ def with_free_slacks(design: Design, system: System, periods: Sequence[int], sla
         sparse.block_diag([own, indicators(columns, len(counts))], format="csr")
         for own, columns in zip(design.local, numbers.reshape(-1, added), strict=True)
     ]
-    centre = np.log(SLACK_SHARE * np.maximum(counts, 1))
+    centre = np.log(tuned.SLACK_SHARE * np.maximum(counts, 1))
     return replace(
         design,
         classes=with_slack_classes(design.classes, system, slacks),
@@ -78,7 +75,7 @@ def with_free_slacks(design: Design, system: System, periods: Sequence[int], sla
             sparse.vstack([x, sparse.csr_array((added, x.shape[1]))], format="csr") for x in design.shared
         ],
         local=local,
-        local_variance=np.concatenate([design.local_variance, np.full(len(counts), SLACK_SPREAD**2)]),
+        local_variance=np.concatenate([design.local_variance, np.full(len(counts), tuned.SLACK_SPREAD**2)]),
         offset=np.concatenate([design.offset, np.zeros(added)]),
         prior_mean=np.concatenate([design.prior_mean, centre]),
         start=np.concatenate([design.start, centre]),

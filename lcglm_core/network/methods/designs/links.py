@@ -10,6 +10,7 @@ from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.settings import NetworkModel
 from lcglm_core.glm.problem import Problem
 from lcglm_core.glm.scoring import score
+from lcglm_core.network.methods.designs import constants as tuned
 from lcglm_core.network.methods.designs.design import Design, empty, with_slack_classes
 from lcglm_core.network.methods.designs.group import Fitted, Group
 from lcglm_core.network.methods.designs.solve import DesignMethod
@@ -17,9 +18,6 @@ from lcglm_core.network.methods.designs.tuning import Log
 from lcglm_core.network.observe.system import System
 from lcglm_core.numerics.factor import dependencies
 from lcglm_core.numerics.linalg import alike_rows, compact, indicators
-
-VAGUE_SPREAD = 10.0
-"""The prior spread of a log factor, where the best fit could otherwise drive it to infinity."""
 
 
 class CountedLinks(DesignMethod):
@@ -38,7 +36,7 @@ class CountedLinks(DesignMethod):
                 return fit
         log.notes.append(
             "With free link factors the fit did not settle, so each log factor has a vague prior "
-            f"(0, give or take {VAGUE_SPREAD:g})."
+            f"(0, give or take {tuned.VAGUE_SPREAD:g})."
         )
         return group.fit(kappa, stiffness)
 
@@ -79,7 +77,7 @@ def link_design(system: System, periods: Sequence[int], slacks: Ints, model: Net
     return Design(
         classes=classes,
         shared=shared,
-        precision=sparse.eye_array(len(names)) / VAGUE_SPREAD**2,
+        precision=sparse.eye_array(len(names)) / tuned.VAGUE_SPREAD**2,
         local=[empty(len(sizes))] * len(periods),
         local_variance=np.empty(0),
         offset=offset,
@@ -100,7 +98,7 @@ def _saturated(patterns: sparse.csr_array, offset: Floats, y: Floats) -> tuple[I
         error_variance=np.zeros(len(free)),
         offset=offset,
         shared=matrix,
-        precision=compact(sparse.eye_array(len(free)) / VAGUE_SPREAD**2),
+        precision=compact(sparse.eye_array(len(free)) / tuned.VAGUE_SPREAD**2),
         local=np.empty((len(offset), 0)),
         local_variance=np.empty(0),
         prior_mean=np.zeros(len(free)),

@@ -10,6 +10,7 @@ from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.messages import Progress
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.settings import NetworkModel
+from lcglm_core.network.methods.designs import constants as tuned
 from lcglm_core.network.methods.designs.design import (
     Design,
     empty,
@@ -65,8 +66,7 @@ def gamma_design(system: System, periods: Sequence[int], slacks: Ints, model: Ne
     """Each log flow has the mean and variance of the log of Gamma(weight × seed, rate = weight)."""
     assert system.paths.seed is not None
     seed = system.paths.seed[system.active]
-    # Below this shape the mean log flow would underflow, and the interval is already (0, 0).
-    shape = np.maximum(model.seed_weight * seed, 0.01)
+    shape = np.maximum(model.seed_weight * seed, tuned.LEAST_SHAPE)
     mean = special.digamma(shape) - np.log(shape / seed)
     design = Design(
         classes=numbered(system.active),

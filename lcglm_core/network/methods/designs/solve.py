@@ -14,21 +14,13 @@ from lcglm_core.core.messages import Progress, part_of
 from lcglm_core.core.settings import NetworkModel
 from lcglm_core.glm.modes import displaced, explore
 from lcglm_core.glm.starts import start_named
+from lcglm_core.network.methods.designs import constants as tuned
 from lcglm_core.network.methods.designs.design import Design
 from lcglm_core.network.methods.designs.group import Fitted, Group
 from lcglm_core.network.methods.designs.tuning import Log, choose_count_error
 from lcglm_core.network.methods.method import Method
 from lcglm_core.network.methods.solution import SEED_SPREAD, Posterior, Solution
 from lcglm_core.network.observe.system import System
-
-FEW_FLOWS = 100
-"""Other modes are looked for unasked up to this many flows, counted over all periods."""
-RIVAL = 4.0
-"""Another mode is reported when its X² plus penalty is within this of the best."""
-FIRST_COUNT_ERROR = 0.05
-"""A count error that is still to be learnt is taken as this while the prior's stiffness is chosen."""
-OVERDISPERSED = 3.0
-"""A significant X² of so many times its degrees of freedom makes the intervals much too narrow."""
 
 
 class DesignMethod(Method):
@@ -69,20 +61,20 @@ class DesignMethod(Method):
             Group(system, periods, self.build(system, periods, _slacks(system, periods, model), model))
             for periods in system.groups(model.pooling)
         ]
-        kappa = model.count_error if isinstance(model.count_error, float) else FIRST_COUNT_ERROR
+        kappa = model.count_error if isinstance(model.count_error, float) else tuned.FIRST_COUNT_ERROR
         stiffness = self.stiffness(groups, kappa, model, log, part_of(progress, 0, 0.6))
-        tuned = 0.6 if log.chosen else 0.0
+        spent = 0.6 if log.chosen else 0.0
         if model.count_error == "estimate":
-            kappa, tuned = choose_count_error(groups, stiffness, log, part_of(progress, tuned, 0.8)), 0.8
+            kappa, spent = choose_count_error(groups, stiffness, log, part_of(progress, spent, 0.8)), 0.8
         check_modes = model.check_modes
         if check_modes is None:
-            few = len(system.paths) * len(everything) <= FEW_FLOWS
+            few = len(system.paths) * len(everything) <= tuned.FEW_FLOWS
             log.chosen["check_modes"] = check_modes = few and self.multimodal
 
         # The last fit starts afresh, so that a chosen λ and the same λ set by hand give the same numbers.
         fits = []
         for done, group in enumerate(groups):
-            progress(tuned + (1 - tuned) * done / len(groups), f"Fitting {group.when or 'the counts'}…")
+            progress(spent + (1 - spent) * done / len(groups), f"Fitting {group.when or 'the counts'}…")
             fit = self.fit(group, kappa, stiffness, model, log)
             fits.append(_best_mode(fit, log) if check_modes else fit)
         found = {p: each for fit in fits for p, each in zip(fit.group.periods, fit.posteriors(), strict=True)}
@@ -118,7 +110,7 @@ def _slacks(system: System, periods: Sequence[int], model: NetworkModel) -> Ints
 
 
 def _check_dispersion(pearson: float, df: float, model: NetworkModel, log: Log) -> None:
-    if df > 0.5 and pearson > OVERDISPERSED * df and special.chdtrc(df, pearson) < 0.01:
+    if df > 0.5 and pearson > tuned.OVERDISPERSED * df and special.chdtrc(df, pearson) < 0.01:
         log.warn(
             f"The counts stray from this model about {np.sqrt(pearson / df):.2g} times as far as chance "
             f"would explain (X² = {pearson:,.1f} on {df:,.0f} degrees of freedom), so its credible "
@@ -138,7 +130,7 @@ def _other_starts(fit: Fitted) -> Iterator[Floats]:
 
 def _best_mode(fit: Fitted, log: Log) -> Fitted:
     best, *others = (replace(fit, mode=mode) for mode in explore(fit.mode, _other_starts(fit)))
-    if others and others[0].mode.objective - best.mode.objective < RIVAL:
+    if others and others[0].mode.objective - best.mode.objective < tuned.RIVAL:
         routes = fit.group.system.paths.routes.table["route"]
         ours, theirs = (np.nan_to_num(each.posteriors()[0].mean[: len(routes)]) for each in (best, others[0]))
         route = int(np.argmax(np.abs(ours - theirs)))

@@ -9,12 +9,11 @@ import pandas as pd
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import Doubt, Progress
+from lcglm_core.network.methods.designs import constants as tuned
 from lcglm_core.network.methods.designs.group import Fitted, Group
 
 LAMBDAS = [float(f"{digit}e{power}") for power in range(2, -9, -1) for digit in (5, 2, 1)][2:]
-"""From 100 downwards. A study tries those that give a route a prior spread within `_SPREADS`."""
-_SPREADS = 0.04, 10.0
-COUNT_ERRORS = [0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.03, 0.02, 0.01]
+"""From 100 downwards."""
 
 
 @dataclass
@@ -52,7 +51,7 @@ def losses(groups: Sequence[Group], settings: Sequence[tuple[float, float]], pro
             fits.append(group.fit(kappa, stiffness, start, max(1e-3, 1e-5 * len(group.y) ** 2), 30))
         starts = [fit.mode.point.coefficients for fit in fits]
         scores = log_scores(fits)
-        if rows and (~np.isnan(rows[0]) & np.isnan(scores)).mean() > 0.1:
+        if rows and (~np.isnan(rows[0]) & np.isnan(scores)).mean() > tuned.MOST_LOST:
             break
         rows.append(scores)
         # Every setting is judged on the same counts.
@@ -60,7 +59,7 @@ def losses(groups: Sequence[Group], settings: Sequence[tuple[float, float]], pro
         if not common.any():
             return found
         found = np.array(rows)[:, common].mean(axis=1)
-        if len(found) - 1 - np.argmin(found) >= 3:
+        if len(found) - 1 - np.argmin(found) >= tuned.PATIENCE:
             break
     return found
 
@@ -73,7 +72,8 @@ def typical_variance(groups: Iterable[Group]) -> float:
 
 def choose_lambda(groups: Sequence[Group], kappa: float, log: Log, progress: Progress) -> float:
     typical = typical_variance(groups)
-    values = [value for value in LAMBDAS if _SPREADS[0] <= np.sqrt(typical / value) <= _SPREADS[1]]
+    least, most = tuned.ROUTE_SPREADS
+    values = [value for value in LAMBDAS if least <= np.sqrt(typical / value) <= most]
     loss = losses(groups, [(kappa, value) for value in values], progress)
     if not len(loss):
         log.warn(
@@ -95,11 +95,13 @@ def choose_lambda(groups: Sequence[Group], kappa: float, log: Log, progress: Pro
 
 
 def choose_count_error(groups: Sequence[Group], stiffness: float, log: Log, progress: Progress) -> float:
-    loss = losses(groups, [(kappa, stiffness) for kappa in COUNT_ERRORS], progress)
+    loss = losses(groups, [(kappa, stiffness) for kappa in tuned.COUNT_ERRORS], progress)
     if not len(loss):
         log.warn(
             "This model can match any counts, so it cannot learn their error and takes them as exact.",
             "Set the count error yourself to allow for it.",
             effect=0.3,
         )
-    return log.chosen.setdefault("count_error", COUNT_ERRORS[int(np.argmin(loss))] if len(loss) else 0.0)
+    return log.chosen.setdefault(
+        "count_error", tuned.COUNT_ERRORS[int(np.argmin(loss))] if len(loss) else 0.0
+    )

@@ -15,6 +15,7 @@ from lcglm_core.core.settings import NetworkModel, Prior
 from lcglm_core.glm.errors import UnidentifiedError
 from lcglm_core.glm.linearised import Linearised
 from lcglm_core.glm.rank import require_identified
+from lcglm_core.network.methods.designs import constants as tuned
 from lcglm_core.network.methods.designs.design import Design, empty, numbered, with_free_slacks
 from lcglm_core.network.methods.designs.group import Fitted, Group
 from lcglm_core.network.methods.designs.solve import DesignMethod
@@ -28,10 +29,6 @@ from lcglm_core.numerics.factor import dependencies
 from lcglm_core.numerics.linalg import indicators
 
 TERMS = ("cost", "gravity", "seed")
-VANISHING = 10.0
-"""A zone whose log size is this far below the typical one is on its way to no trips at all."""
-RESCUE_SPREAD = 2.0
-"""The weak prior on the zones' log sizes that stops it."""
 
 
 class _VanishingError(Exception):
@@ -76,10 +73,10 @@ class ZoneSizes(DesignMethod):
         except _VanishingError as error:
             doubt = Doubt(
                 f"With free zone sizes, the fit drives {listed(error.args)} towards no trips at all and "
-                f"never settles, so the sizes were given a weak prior (a spread of {RESCUE_SPREAD:g}).",
+                f"never settles, so the sizes were given a weak prior (a spread of {tuned.RESCUE_SPREAD:g}).",
                 "Check the counts near those zones, or allow for counting error.",
             )
-        rescue = {"zone_spread": RESCUE_SPREAD}
+        rescue = {"zone_spread": tuned.RESCUE_SPREAD}
         held = super().solve(system, model.model_copy(update=rescue), progress)
         return replace(held, chosen={**held.chosen, **rescue}, warnings=(doubt, *held.warnings))
 
@@ -118,8 +115,8 @@ def _vanishing(fit: Fitted) -> list[str]:
     terms = zip(fit.group.design.names, fit.mode.point.coefficients, strict=False)
     sizes = {term.replace(":", " ", 1): value for term, value in terms if ":" in term}
     typical = np.median([0, *sizes.values()])
-    lost = [term for term, value in sizes.items() if value < typical - VANISHING]
-    return [*lost, "the first zone"] if typical > VANISHING else lost
+    lost = [term for term, value in sizes.items() if value < typical - tuned.VANISHING]
+    return [*lost, "the first zone"] if typical > tuned.VANISHING else lost
 
 
 def zone_design(system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:
