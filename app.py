@@ -1,7 +1,7 @@
-"""The dashboard's entry point, and its Start page: what is this, and can I see it work?"""
+"""The dashboard's entry point, and its Start page: what is this, and which job is mine?"""
 
 from pages.components.shared import frame
-from pages.components.start import welcome
+from pages.components.start import recent, welcome
 
 current = frame.navigation()
 if current.url_path:
@@ -9,5 +9,5 @@ if current.url_path:
 else:
     with frame.page("Start"):
         welcome.welcome()
-        welcome.examples()
-        welcome.steps()
+        recent.show()
+        welcome.jobs()

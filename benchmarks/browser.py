@@ -1,5 +1,6 @@
 """Driving the dashboard in Chromium, for the browser tests and the speed benchmark. All on loopback."""
 
+import os
 import shutil
 import socket
 import subprocess
@@ -69,16 +70,23 @@ class Server:
 
 
 @contextmanager
-def serve(log: Path, launch: Sequence[str] | None = None, cwd: Path = ROOT) -> Iterator[Server]:
-    """`streamlit run app.py`, or the `launch` command, on a free port, with its output written to `log`."""
-    with socket.socket() as probe:
-        probe.bind((HOST, 0))
-        port = probe.getsockname()[1]
+def serve(
+    log: Path, launch: Sequence[str] | None = None, cwd: Path = ROOT, *, port: int = 0, **settings: str
+) -> Iterator[Server]:
+    """`streamlit run app.py`, or the `launch` command, on a free port, with its output written to `log`.
+
+    `settings` are environment variables. Work is saved beside the log, never in the user's own folder.
+    """
+    if not port:
+        with socket.socket() as probe:
+            probe.bind((HOST, 0))
+            port = probe.getsockname()[1]
+    environment = {**os.environ, "LCGLM_AUTOSAVE": "", "LCGLM_DATA_DIR": str(log.parent / "kept"), **settings}
     command = [*(launch or [sys.executable, "-m", "streamlit", "run", "app.py"]), "--server.headless=true"]
     command += [f"--server.address={HOST}", f"--server.port={port}"]
     with (
         log.open("wb") as output,
-        subprocess.Popen(command, cwd=cwd, stdout=output, stderr=output) as process,
+        subprocess.Popen(command, cwd=cwd, env=environment, stdout=output, stderr=output) as process,
     ):
         try:
             deadline = time.monotonic() + 90

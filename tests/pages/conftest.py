@@ -13,6 +13,14 @@ from pages.components.shared import state
 ROOT = Path(__file__).resolve().parents[2]
 
 
+@pytest.fixture(autouse=True)
+def data_folder(tmp_path, monkeypatch):
+    """Where work would be kept, in place of the user's own folder."""
+    monkeypatch.setenv("LCGLM_DATA_DIR", str(tmp_path / "kept"))
+    monkeypatch.delenv("LCGLM_AUTOSAVE", raising=False)
+    return tmp_path / "kept"
+
+
 @pytest.fixture
 def open_page(caplog):
     """`open_page("OD matrix", study, key=value)` runs a page with that session state and gives its AppTest.

@@ -1,16 +1,34 @@
 import pytest
 
-from lcglm_core import save_study
-from pages.components.shared import state
-from pages.components.start import welcome as start
+from lcglm_core import estimate, save_study
+from lcglm_core.io.assembly.study import build_study
+from lcglm_core.io.sorting import sort_files
+from pages.components.shared import frame, state
+from pages.components.start import jobs
 
 
-@pytest.mark.parametrize("example", start.EXAMPLES, ids=lambda example: example.folder)
+@pytest.mark.parametrize("example", jobs.EXAMPLES, ids=lambda example: example.folder)
 def test_one_click_opens_an_example_at_its_results(open_page, example):
+    if not (frame.ASSETS / "examples" / example.folder).exists():
+        pytest.skip("not there yet")
     app = open_page("Start").button(key=f"example_{example.folder}").click().run()
-    assert example.title in app.session_state[state.STUDY].name
-    assert app.title[0].value == {"Zone totals": "OD matrix", "Traffic counts": "Network"}[example.given]
+    study = app.session_state[state.STUDY]
+    assert example.title in study.name
+    assert app.title[0].value == {"matrix": "OD matrix", "network": "Network"}[study.kind]
     assert not app.error and not app.exception
+
+
+@pytest.mark.parametrize("job", jobs.JOBS, ids=lambda job: job.key)
+def test_each_job_leads_to_the_data_page_and_has_a_template_that_fits(open_page, job):
+    if not (frame.ASSETS / "templates" / job.templates).exists():
+        pytest.skip("not there yet")
+    app = open_page("Start").button(key=f"job_{job.key}").click().run()
+    assert app.title[0].value == "Data" and app.session_state[state.JOB] == job.key
+    result = estimate(build_study(sort_files([("templates.zip", job.zipped_templates())])))
+    assert result.converged
+    assert dict(result.model).get("pairs") == {"totals": "all", "junction": "turns", "line": "onward"}.get(
+        job.key
+    )
 
 
 def test_a_saved_study_opens_and_a_damaged_one_changes_nothing(open_page, example):

@@ -18,7 +18,7 @@ from lcglm_core.core.study import Study
 from lcglm_core.core.text import markdown
 from lcglm_core.io.study_file import save_study
 from lcglm_core.report import parts
-from pages.components.shared import screen, state
+from pages.components.shared import autosave, screen, state
 
 ROOT = Path(__file__).resolve().parents[3]
 ASSETS = ROOT / "assets"
@@ -97,10 +97,15 @@ def page(name: str, question: str = "") -> Iterator[None]:
     st.html(ASSETS / "dashboard.css")
     st.html(parts.style())
     screen.watch()
+    with st.container(key="resuming"), guarded():
+        autosave.resume()
+        autosave.save()
+    autosave.bookmark()
     with guarded():
         if name != "Start":
             _header(name, question)
         yield
+        autosave.save()
     for fill in run.later:
         fill()
 
@@ -163,6 +168,18 @@ def file_stem(study: Study) -> str:
     return re.sub(r"\W+", "-", study.name).strip("-")[:60] or "study"
 
 
+def _whether_saved() -> None:
+    if failure := autosave.failure():
+        about = f"{markdown(failure)}. Press Save study to keep your work."
+        st.markdown(
+            ":red[:small[:material/error: Could not save automatically]]", width="content", help=about
+        )
+    elif place := autosave.place():
+        st.markdown(f":gray[:small[:material/check: Kept {place}]]", width="content")
+    elif state.unsaved():
+        st.markdown(":orange[:small[:material/edit: Unsaved: a reload would lose it]]", width="content")
+
+
 def _header(name: str, question: str) -> None:
     study = state.study()
     with st.container(horizontal=True, vertical_alignment="center", key="header"):
@@ -174,8 +191,8 @@ def _header(name: str, question: str) -> None:
             st.caption(f"**{title}**" if title else question)
         if study is None:
             return
-        if state.unsaved() and name != "Present":
-            st.markdown(":orange[:small[:material/edit: Unsaved: a reload would lose it]]", width="content")
+        if name != "Present":
+            _whether_saved()
         st.download_button(
             "Save study",
             lambda: save_study(study),

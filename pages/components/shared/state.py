@@ -70,6 +70,11 @@ def set_study(new: Study, *, saved: bool = False) -> None:
         mark_saved()
 
 
+def close_study() -> None:
+    for name in (STUDY, DRAFT, RECORD, FILE, *_PER_DATA):
+        st.session_state.pop(name, None)
+
+
 def update_study(**fields: Any) -> None:
     """Replace some fields of the current study, such as `name` or `scenarios`."""
     set_study(replace(loaded(), **fields))
