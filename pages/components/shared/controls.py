@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import streamlit as st
 from pydantic import ValidationError
 
+from lcglm_core.core.messages import InputError
 from lcglm_core.core.text import number, round_down
 from pages.components.shared import state
 
@@ -38,7 +39,7 @@ def bound(key: str, value: T, apply: Callable[[T], None]) -> dict[str, Any]:
     def changed() -> None:
         try:
             apply(st.session_state[key])
-        except ValidationError:
+        except (InputError, ValidationError):
             st.toast(
                 "That value is outside what this setting allows, so it was not used.", icon=":material/block:"
             )
