@@ -18,6 +18,8 @@ ROLES = {
     "routes": "Routes",
     "links": "Links",
     "nodes": "Nodes",
+    "turns": "Banned turns",
+    "gmns": "GMNS tables",
     "frozen": "Frozen cells",
 }
 """The keys of a study file's `[data]` table, with their titles."""

@@ -4,7 +4,7 @@ from pathlib import PurePosixPath
 
 from lcglm_core.core.messages import InputError, listed
 from lcglm_core.io import limits
-from lcglm_core.io.files import archive
+from lcglm_core.io.files import archive, packing
 from lcglm_core.io.formats import detect as formats
 from lcglm_core.io.log import Log
 from lcglm_core.io.parsed import Parsed
@@ -27,6 +27,7 @@ ROLE_WORDS = {
     "routes": "routes route paths",
     "links": "links link edges",
     "nodes": "nodes node",
+    "turns": "bans banned bannedturns turnbans prohibitions restrictions",
     "zones": "zones zone taz centroids",
 }
 """What a file, sheet or matrix that plays each role tends to be called."""
@@ -53,9 +54,14 @@ def is_bundle(name: str, content: bytes) -> bool:
 def sheets_of(log: Log) -> dict[str, Grid] | None:
     """None for a file that is no workbook."""
     name, content = log.source.name, log.source.content
-    return log.source.keep(
-        "sheets", None, lambda: read_sheets(name, content) if is_workbook(name, content) else None
-    )
+
+    def read() -> dict[str, Grid] | None:
+        whole = (
+            packing.unpacked(name, content) if archive.is_zip(packing.opening(name, content, 4)) else content
+        )
+        return read_sheets(name, whole) if is_workbook(name, whole) else None
+
+    return log.source.keep("sheets", None, read)
 
 
 def content_of(log: Log, *, asking: bool = True) -> Content:
@@ -76,7 +82,9 @@ def content_of(log: Log, *, asking: bool = True) -> Content:
         return sheets[_sheet(list(sheets), log)]
     if archive.is_zip(content):
         raise InputError(f"{name} is an archive of other files. Unpack it, and name each file.")
-    return log.stage("grid", ("encoding", "separator"), lambda log: grid_of_text(content, log))
+    return log.stage(
+        "grid", ("encoding", "separator"), lambda log: grid_of_text(packing.unpacked(name, content), log)
+    )
 
 
 def _parse(log: Log) -> Parsed | None:

@@ -5,8 +5,9 @@ from lcglm_core.core.messages import InputError
 MOST_ZONES = 10_000
 MOST_ROUTES = 2_000_000
 MOST_LINKS = 2_000_000
-MOST_COUNTS = 20_000
-"""In one period."""
+MOST_COUNTS = 10_000
+"""In one period. The fit's memory grows with the square of this."""
+MOST_COUNTS_IN_FORMAT_1 = 20_000
 MOST_ROWS = 50_000_000
 MOST_CELLS = 160_000_000
 """In one table of text."""

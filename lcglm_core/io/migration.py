@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lcglm_core.core.messages import InputError
+from lcglm_core.core.sources import Source
 
 FORMAT = 2
 
@@ -14,6 +15,10 @@ _FORMER_DEFAULTS: dict[int, dict[str, dict[str, Any]]] = {
     1: {"network": {"route_choice": "fixed"}, "matrix": {"pairs": "all"}},
 }
 """By format and kind of study, the `[model]` settings whose defaults the next format changed."""
+_FORMER_OPTIONS: dict[int, dict[str, dict[str, Any]]] = {
+    1: {"counts": {"guess_columns": True}, "links": {"zones_at": "nodes"}},
+}
+"""By format and role, the same for the options with which a file is read."""
 
 
 def format_of(document: Mapping[str, Any], where: str) -> int:
@@ -36,3 +41,10 @@ def migrated(settings: Mapping[str, Any], kind: str, version: int) -> dict[str, 
     for former in range(version, FORMAT):
         settings = _FORMER_DEFAULTS[former][kind] | settings
     return settings
+
+
+def migrated_source(source: Source, version: int) -> Source:
+    """An input of a study in format `version`, with the options that read it as that format did."""
+    for former in range(version, FORMAT):
+        source = source.with_options(**_FORMER_OPTIONS[former].get(source.role, {}) | dict(source.options))
+    return source

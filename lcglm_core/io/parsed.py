@@ -20,6 +20,10 @@ class Matrix:
     values are passed on as they are."""
     positional: bool = False
     """True when the file has no ids, so that they are merely "1", "2", ... in the file's order."""
+    keys: tuple[str, ...] = ()
+    """What else a long table is split by: "date", "period", "class", "line" and the like."""
+    slices: Mapping[tuple[str, ...], Floats] = field(default_factory=dict)
+    """A matrix like `values` for each label of the `keys`. `values` is then their sum at a typical time."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +42,11 @@ class Choice:
 class Parsed:
     """One file's content: a matrix, or tables by what they list.
 
-    `links`: `link, from_node, to_node`, one way a row; where known, `cost` and `geometry`, a (k, 2) array.
+    `links`: `link, from_node, to_node`, one way a row; where known, the other columns of `NetworkData.links`.
     `nodes`: `node`, and any of `x, y`, `zone` ("" if none) and `through`.
-    `zones`: `zone, x, y, geometry` (a shapely polygon or None), and `sources, sinks` (tuples of link ids).
+    `zones`: `zone, x, y, geometry` (a shapely polygon or None), and `sources, sinks` (tuples of link ids)
+    with `source_weights, sink_weights`.
+    `banned turns`: `from_link, to_link`.
     `counts`: `link, count`, and where known `kind, links, period, hours` and `from_node, to_node`.
     `table`: a Parquet table or a GIS layer, with the file's own column names and types. A
     layer has `geometry` too: shapely points, lines (each a single LineString) or polygons, or None.

@@ -7,7 +7,7 @@ import os
 import re
 import tomllib
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -16,19 +16,20 @@ import tomli_w
 from lcglm_core.core.checking import refuse_unknown, validated
 from lcglm_core.core.messages import InputError, listed
 from lcglm_core.core.settings import MatrixModel, Model, NetworkModel
-from lcglm_core.core.sources import ROLES, Source
+from lcglm_core.core.sources import NETWORK_ROLES, ROLES, Source
 from lcglm_core.core.study import Study
-from lcglm_core.io.assembly.study import NETWORK_ROLES, build_study, kind_of
+from lcglm_core.io.assembly.study import build_study, kind_of
 from lcglm_core.io.files import archive
 from lcglm_core.io.files.folders import Archive, Disk, Folder, read_file
 from lcglm_core.io.files.frames import frame_file
-from lcglm_core.io.migration import FORMAT, format_of, migrated
+from lcglm_core.io.migration import FORMAT, format_of, migrated, migrated_source
 from lcglm_core.io.options import Options
 from lcglm_core.io.reading import STRAIGHT_LINE, is_straight_line
 from lcglm_core.io.tables.text import decode
 from lcglm_core.validation.criteria import read_criteria
 
 _KEYS = ("format", "kind", "name", "data", "model", "scenarios", "criteria")
+_GMNS_FILES = {"config.csv": "gmns", "geometry.csv": "gmns", "use_group.csv": "gmns", "movement.csv": "turns"}
 _MOST_STUDY_BYTES = 20_000_000
 
 
@@ -121,8 +122,26 @@ def _study(document: Mapping[str, Any], folder: Folder, where: str) -> Study:
     criteria = _table(document, "criteria", where)
     read_criteria(criteria)
     sources = [source for role, entry in data.items() for source in _sources(role, entry, folder, where)]
+    sources = [migrated_source(source, version) for source in sources]
+    if version > 1:
+        sources += [source for source in _beside_links(sources, folder) if source.role not in data]
     name = str(document.get("name", PurePosixPath(where).stem))
     return build_study(sources, kind=kind, model=model, name=name, scenarios=models, criteria=criteria)
+
+
+def _gmns_folders(sources: Iterable[Source]) -> list[PurePosixPath]:
+    paths = [PurePosixPath(source.name) for source in sources if source.role == "links"]
+    return [path.parent for path in paths if path.name == "link.csv"]
+
+
+def _beside_links(sources: list[Source], folder: Folder) -> list[Source]:
+    """A GMNS network is a folder of files with fixed names, so naming its links brings the others."""
+    return [
+        source.with_role(role)
+        for parent in _gmns_folders(sources)
+        for name, role in _GMNS_FILES.items()
+        for source in folder.if_present(str(parent / name))
+    ]
 
 
 def _table(document: Mapping[str, Any], key: str, where: str) -> Mapping[str, Any]:
@@ -183,9 +202,11 @@ def _toml(study: Study, paths: list[str]) -> str:
             entries.setdefault(source.role, []).append(
                 {"file": path, **source.options} if source.options else path
             )
+    if study.kind == "network" and _gmns_folders(study.sources):
+        entries |= {role: [] for role in _GMNS_FILES.values() if role not in entries}
     data = [
-        f"{role} = {_inline(these[0])}"
-        if len(these) == 1
+        f"{role} = {_inline(these[0] if these else [])}"
+        if len(these) <= 1
         else f"{role} = [\n" + "".join(f"    {_inline(one)},\n" for one in these) + "]"
         for role, these in entries.items()
     ]

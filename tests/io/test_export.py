@@ -68,8 +68,15 @@ def test_openmatrix_opens_the_omx_with_its_intervals(ids, tmp_path):
     with openmatrix.open_file(tmp_path / "flows.omx") as file:
         assert file.version() == b"0.2" and tuple(file.shape()) == (n + 1, n + 1)
         assert sorted(file.list_matrices()) == sorted(result.flows().ranges._fields)
-        assert [zone.decode() for zone in file.map_entries("zone")] == [*IDS[ids], "external"]
-        assert len(file.mapping("number")) == n + 1
+        if ids in ("numbers", "census"):
+            numbers = [int(zone) for zone in IDS[ids]]
+            assert file.list_mappings() == ["zone"] and file.map_entries("zone") == [
+                *numbers,
+                max(numbers) + 1,
+            ]
+        else:
+            assert [zone.decode() for zone in file.map_entries("zone")] == [*IDS[ids], "external"]
+            assert len(file.mapping("number")) == n + 1
         for name, values in result.flows().ranges._asdict().items():
             np.testing.assert_array_equal(file[name][:n], values)
 

@@ -1,4 +1,4 @@
-"""Links and nodes, matched with each other and with the zones."""
+"""Links and nodes, matched with each other."""
 
 from collections.abc import Mapping
 
@@ -25,6 +25,13 @@ def links_and_nodes(
     """
     layer = layers["links"]
     links = _named_as(mentioned, layer.table.reset_index(drop=True), layer.name, findings)
+    if "closed" in links and (closed := links["closed"]).any():
+        for cost in ("cost", "cost" + BACK):
+            links[cost] = np.where(closed, np.inf, links.get(cost, links.get("cost", np.nan)))
+        what = counted(closed.sum(), "link")
+        findings.append(
+            Finding("note", f"No routes are generated over the {what} of {layer.name} closed to cars.")
+        )
     given = [layers[key] for key in ("own nodes", "nodes") if key in layers]
     lines = links["geometry"].to_numpy()
     if "from_node" not in links and not shapely.is_missing(lines).any():
@@ -139,63 +146,3 @@ def _one_way(links: pd.DataFrame, name: str) -> pd.DataFrame:
     if len(twice := links["link"][links["link"].duplicated()]):
         raise InputError(f"{name} has more than one link called {listed(twice)}. Give each its own id.")
     return links
-
-
-def with_zones(
-    nodes: pd.DataFrame, links: pd.DataFrame, zones: Layer | None, named: pd.Index, findings: list[Finding]
-) -> pd.DataFrame:
-    """Nodes with a zone, for routes to be generated between. `named` is the zones of the other files."""
-    if (nodes["zone"] != "").any():
-        return nodes
-    index, zone = pd.Index(nodes["node"]), np.full(len(nodes), "", dtype=object)
-    if zones is not None and "sources" in zones.table:
-        ends = links.set_index("link")
-        for column, end in (("sinks", "to_node"), ("sources", "from_node")):
-            edges = zones.table.explode(column).dropna(subset=column)
-            at = index.get_indexer(ends[end].reindex(edges[column]))
-            zone[at[at >= 0]] = edges["zone"].to_numpy(object)[at >= 0]
-        message = f"Trips start and end at the source and sink links of the zones of {zones.name}."
-    elif len(named) and ((at := locate(named, index, "", [])) >= 0).all() and not _elsewhere(zones, nodes):
-        zone[at] = named
-        message = "No node has a zone, so each zone was taken to be at the node with the same id."
-    elif zones is not None and zones.table["x"].notna().all() and nodes["x"].notna().any():
-        placed = np.flatnonzero(
-            nodes["x"].notna() & (index.isin(links["from_node"]) | index.isin(links["to_node"]))
-        )
-        at = placed[KDTree(nodes[["x", "y"]].iloc[placed]).query(zones.table[["x", "y"]])[1]]
-        if (shared := pd.Index(at).duplicated(keep=False)).any():
-            raise InputError(
-                f"Zones {listed(zones.table['zone'][shared])} of {zones.name} share their nearest nodes. "
-                "Add a zone column to the nodes, to say where each zone's trips start and end."
-            )
-        zone[at] = zones.table["zone"]
-        message = (
-            f"No node has a zone, so each zone of {zones.name} was joined to the node nearest its centre."
-        )
-    elif len(named):
-        raise InputError(
-            f"It is not clear where zone {listed(named[locate(named, index, '', []) < 0])} joins the "
-            "network. Add a zone column to the nodes, or give a route table."
-        )
-    else:
-        zone[:] = index
-        message = (
-            f"No node has a zone, so each of the {counted(len(nodes), 'node')} was taken to be one. "
-            "Add a zone column to the nodes to say where trips start and end."
-        )
-    findings.append(Finding("note", message))
-    return nodes.assign(zone=pd.array(zone, "str"))
-
-
-def _elsewhere(zones: Layer | None, nodes: pd.DataFrame) -> bool:
-    """Whether the zones lie far from the nodes that happen to have their ids."""
-    if zones is None:
-        return False
-    theirs = nodes.set_index("node")[["x", "y"]].reindex(zones.table["zone"]).to_numpy(float)
-    own = zones.table[["x", "y"]].to_numpy(float)
-    apart = np.hypot(*(own - theirs).T)
-    known = ~np.isnan(apart)
-    if known.sum() < 2:
-        return False
-    spacing = KDTree(own[known]).query(own[known], k=2)[0][:, 1]
-    return bool(np.median(apart[known]) > 0.75 * np.median(spacing))

@@ -1,6 +1,7 @@
 """A matrix laid over a study's zones, by id."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from lcglm_core.io.assembly import geography
 from lcglm_core.io.log import Question
 from lcglm_core.io.parsed import Matrix
 from lcglm_core.io.reading import Reading, is_straight_line
+from lcglm_core.io.roles.long_matrix import TIMES
 from lcglm_core.io.roles.no_path import no_path
 from lcglm_core.io.tables.grid import Mask
 from lcglm_core.io.tables.ids import locate
@@ -75,6 +77,17 @@ def _laid_over(reading: Reading, zones: pd.Index, findings: list[Finding]) -> tu
         values = values[np.ix_(rows, columns)]
         values[rows < 0], values[:, columns < 0] = np.nan, np.nan
     return values, (rows < 0) | (columns < 0)
+
+
+def slices_over(reading: Reading, zones: pd.Index) -> dict[tuple[str, ...], Floats]:
+    """The slices of a long table of trips over the zones, read-only, and with 0 for a blank."""
+    slices = {}
+    for label, values in reading.value.slices.items():
+        part = replace(reading, value=replace(reading.value, values=values))
+        slices[label] = trip_matrix(part, zones, np.zeros(len(zones), dtype=bool), [])
+        slices[label] = np.nan_to_num(slices[label])
+        slices[label].flags.writeable = False
+    return slices
 
 
 def _inverse(places: Ints, size: int) -> Ints:
@@ -183,6 +196,14 @@ def matrices(
     findings: list[Finding],
 ) -> dict[str, Any]:
     """The costs, seed and observed matrix. `known` has the places and whether they are geographic."""
+    if "observed" in given and (times := [key for key in given["observed"].value.keys if key in TIMES]):
+        source = given["observed"].source
+        prompt = (
+            f"{source.title} has a matrix for each {listed(times)}, and only one can be compared. Keep one, "
+            "unless they are to be added up."
+        )
+        if len({label[: len(times)] for label in given["observed"].value.slices}) > 1:
+            raise Question(source, "repeats", prompt, ("add",))
     matrices = {
         role: trip_matrix(given[role], zones, needed, findings)
         for role in ("seed", "observed")

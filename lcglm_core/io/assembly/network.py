@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcglm_core.core.messages import Finding, InputError, listed
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
 from lcglm_core.core.network_data import NetworkData, Routes
 from lcglm_core.io import limits
-from lcglm_core.io.assembly import geography, graph, paths, sites
+from lcglm_core.io.assembly import connectors, geography, gmns, graph, paths, seeds, sites, turns
 from lcglm_core.io.assembly.matrices import matrices
 from lcglm_core.io.reading import Reading
 from lcglm_core.io.roles.places import Layer
@@ -24,6 +24,10 @@ def network_data(readings: list[Reading], about: dict[str, Any], findings: list[
     }
     if "links" in layers and layers["links"].nodes is not None:
         layers["own nodes"] = layers["links"].nodes
+    if "links" in layers and layers["links"].zones is not None and not given.keys() & {"zones", "routes"}:
+        layers["zones"] = layers["links"].zones
+    extras, turn_files = ([one for one in readings if one.source.role == role] for role in ("gmns", "turns"))
+    layers = gmns.completed(layers, extras, findings)
     layers, geographic = geography.in_one_system(layers, findings)
     counts = sites.gathered([reading for reading in readings if reading.source.role == "counts"], findings)
     listing = given["routes"].value if "routes" in given else None
@@ -44,32 +48,64 @@ def network_data(readings: list[Reading], about: dict[str, Any], findings: list[
     routes = paths.routes_on(finder, listing) if listing else None
     counts = sites.counts_on(finder, counts)
 
+    _check_counts(counts, [one for one in readings if one.source.role == "counts"], files["counts"], findings)
+    own_bans = layers["links"].banned_turns if "links" in layers else ()
+    banned = turns.banned_turns(links, own_bans, turn_files, gmns.use_groups(extras), findings)
+    joined = None
     if routes is not None:
         named = pd.concat([routes.table["origin"], routes.table["destination"]])
     elif nodes is None:
         raise InputError(
             f"Routes cannot be generated, since {files['links']} lacks from_node and to_node. Add them."
         )
+    elif "zones" in layers and "sources" in layers["zones"].table and (nodes["zone"] == "").all():
+        joined = connectors.zone_links(layers["zones"], links, findings)
+        at_nodes = connectors.nodes_of(joined, links).drop_duplicates("node").set_index("node")["zone"]
+        nodes, named = nodes.assign(zone=nodes["node"].map(at_nodes).fillna("").astype("str")), joined["zone"]
     else:
-        nodes = graph.with_zones(nodes, links, layers.get("zones"), _zones_named(given), findings)
+        zones_at = given["links"].source.options.get("zones_at")
+        nodes = connectors.with_zones(
+            nodes, links, layers.get("zones"), _zones_named(given), zones_at, findings
+        )
         named = nodes["zone"][nodes["zone"] != ""]
+    if routes is None and own_bans:
+        what = f"{counted(len(own_bans), 'turn')} for which {files['links']} has no connection"
+        findings.append(Finding("note", f"Generated routes avoid the {what}."))
+    if routes is None:
+        findings += turns.counted_bans(counts, banned)
     zones = pd.Index(natural_order(named.unique()), dtype="str")
     limits.check(
         len(zones), limits.MOST_ZONES, "zones", files.get("routes") or files.get("nodes") or files["links"]
     )
-    places = _network_places(zones, layers.get("zones"), nodes, finder, routes, findings)
+    places = _network_places(zones, layers.get("zones"), nodes, finder, routes, joined, findings)
     known: dict[str, Any] = about | {"geographic": geographic, "places": places}
     known |= matrices(given, zones, np.ones(len(zones), dtype=bool), known, findings)
+    if "seed" in known:
+        findings += seeds.trips_left_out(given["seed"], known["seed"])
     if "seed" in known and not known["seed"].any():
         del known["seed"]
         findings.append(
             Finding("warning", f"{files['seed']} has no trips between the zones, and was not used.")
         )
+    if "seed" in known and given["seed"].value.keys:
+        known["seeds"] = seeds.seeds_for(given["seed"], zones, counts, findings)
     known |= _constraints(given, zones, known, findings)
+    known |= {"banned_turns": banned, "zone_links": joined}
     links = links.drop(columns=["twin", "screenline"], errors="ignore")
     data = NetworkData(zones=tuple(zones), counts=counts, links=links, nodes=nodes, routes=routes, **known)
     findings += junctions.stray_routes(data) + junctions.imbalances(data)
     return data
+
+
+def _check_counts(counts: pd.DataFrame, readings: list[Reading], name: str, findings: list[Finding]) -> None:
+    """A study of format 1, whose counts have `guess_columns`, keeps the limit that it had."""
+    busiest = counts.groupby(["date", "period"]).size().max()
+    former = all(reading.source.options.get("guess_columns") for reading in readings)
+    most = limits.MOST_COUNTS_IN_FORMAT_1 if former else limits.MOST_COUNTS
+    limits.check(busiest, most, "counts in one period", name)
+    if busiest > limits.MOST_COUNTS:
+        lead = f"{name} has {busiest:,} counts in one period, which may need more memory than a laptop has."
+        findings.append(Finding("warning", Doubt(lead, "If the fit fails, use fewer.", effect=0.1)))
 
 
 def _zones_named(given: Mapping[str, Reading]) -> pd.Index:
@@ -87,6 +123,7 @@ def _network_places(
     nodes: pd.DataFrame | None,
     finder: paths.LinkFinder,
     routes: Routes | None,
+    joined: pd.DataFrame | None,
     findings: list[Finding],
 ) -> pd.DataFrame | None:
     """From the zone file, or else amid each zone's nodes or the ends of its routes."""
@@ -94,6 +131,9 @@ def _network_places(
     if nodes is None or nodes["x"].isna().all():
         return places
     centres = nodes.groupby("zone")[["x", "y"]].mean()
+    if joined is not None:
+        centres = connectors.nodes_of(joined, finder.links).merge(nodes[["node", "x", "y"]])
+        centres = centres.groupby("zone")[["x", "y"]].mean()
     if routes is not None:
         at = np.concatenate(
             [finder.tail[routes.steps[routes.starts[:-1]]], finder.head[routes.steps[routes.starts[1:] - 1]]]

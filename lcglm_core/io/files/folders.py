@@ -56,6 +56,11 @@ class Folder(ABC):
         limits.check(len(names), limits.MOST_FILES, "files", pattern)
         return [part for name in natural_order(names or [pattern]) for part in self._sources(name)]
 
+    def if_present(self, name: str) -> list[Source]:
+        """The file of that name, on its own or in an archive that has been opened."""
+        packed = [source for sources in self._read.values() for source in sources if source.name == name]
+        return packed[:1] or (self._sources(name) if name in self._matching(name) else [])
+
     def _sources(self, name: str) -> list[Source]:
         if name not in self._read:
             content = self._content(name)

@@ -17,6 +17,7 @@ from shapely.geometry import shape
 from lcglm_core.core.messages import Finding, InputError, listed
 from lcglm_core.io import limits
 from lcglm_core.io.files import archive
+from lcglm_core.io.formats.format import Format
 from lcglm_core.io.parsed import Parsed, choose, open_choices
 from lcglm_core.io.tables.text import decode
 
@@ -235,3 +236,12 @@ def _blob_shape(blob: bytes | None) -> shapely.Geometry | None:
     if blob is None:
         return None
     return shapely.from_wkb(blob[8 + (0, 32, 48, 48, 64)[blob[3] >> 1 & 7] :], on_invalid="fix")
+
+
+GEOJSON = Format(
+    "geojson", lambda file: read_geojson(file.name, file.text), opening=r"\{\s*[\"}]", suffix=".geojson"
+)
+SHAPEFILE = Format("shapefile", lambda file: read_shapefile(file.name, file.content), SHAPEFILE_MARK)
+GEOPACKAGE = Format(
+    "geopackage", lambda file: read_geopackage(file.name, file.content, file.options), b"SQLite format 3\x00"
+)

@@ -8,11 +8,14 @@ from collections.abc import Mapping
 import h5py
 import numpy as np
 
-from lcglm_core.core.data import Floats
+from lcglm_core.core.data import EXTERNAL, Floats
 from lcglm_core.core.messages import InputError
 from lcglm_core.io import limits
+from lcglm_core.io.formats.format import Format
 from lcglm_core.io.parsed import Choice, Matrix, Parsed, choose, open_choices
 
+_Lookup = tuple[tuple[str, ...], int | None]
+"""Ids, and the axis that they are for: 0 for rows, 1 for columns, None for either."""
 _ID_NAMES = re.compile(r"(zones?|taz|main_index|no|zone_?(ids?|no|numbers?)|taz_?id|id)", re.IGNORECASE)
 
 
@@ -45,20 +48,28 @@ def _read(name: str, file: h5py.File, options: Mapping[str, str]) -> Parsed:
     lookups = _lookups(name, file, {rows, columns}, options.get("lookup"))
     choices: list[Choice] = [which]
     sides = []
-    for size in dict.fromkeys([rows, columns]):
-        fitting = [key for key, ids in lookups.items() if len(ids) == size]
+    fits = [
+        [key for key, (ids, axis) in lookups.items() if len(ids) == size and axis in (None, along)]
+        for along, size in enumerate(data.shape)
+    ]
+    if rows == columns and (fits[0] == fits[1] or not all(fits)):
+        fits = [fits[0] or fits[1]]
+    for along, fitting in enumerate(fits):
         if fitting:
-            likely = [key for key in fitting if _ID_NAMES.fullmatch(key)]
-            given = options if rows == columns or options.get("lookup") in fitting else {}
+            likely = [key for key in fitting if len(fits) > 1 and lookups[key][1] == along]
+            likely = [key for key in likely or fitting if _ID_NAMES.fullmatch(key)] or likely
+            given = options if len(fits) == 1 or options.get("lookup") in fitting else {}
             choices.append(choose(name, "lookup", fitting, given, likely[0] if len(likely) == 1 else None))
-            sides.append(lookups[choices[-1].value])
-    positional = len(sides) < len({rows, columns})
+            sides.append(lookups[choices[-1].value][0])
+    positional = len(sides) < len(fits)
     if positional and "lookup" in options:
         raise InputError(
             f'{name} has no lookup "{options["lookup"]}" that fits its matrix. Leave `lookup` out.'
         )
     if positional:
         sides = [tuple(str(number + 1) for number in range(size)) for size in (rows, columns)]
+    if ours and len(external := np.ravel(file.attrs.get("LCGLM_EXTERNAL_ZONE", [])).tolist()) == 1:
+        sides = [tuple(EXTERNAL if zone == _id(external[0]) else zone for zone in side) for side in sides]
     matrix = Matrix(sides[0], sides[-1], _values(data), positional)
     return Parsed(format="OMX", matrix=matrix, choices=open_choices(*choices))
 
@@ -89,7 +100,7 @@ def _datasets(name: str, file: h5py.File, folder: str) -> dict[str, h5py.Dataset
     return found
 
 
-def _lookups(name: str, file: h5py.File, sizes: set[int], wanted: str | None) -> dict[str, tuple[str, ...]]:
+def _lookups(name: str, file: h5py.File, sizes: set[int], wanted: str | None) -> dict[str, _Lookup]:
     """The lookups that could be ids. One with repeats, such as a district for each zone, cannot."""
     lookups, unpacked = {}, 0
     for key, data in _datasets(name, file, "lookup").items():
@@ -99,7 +110,8 @@ def _lookups(name: str, file: h5py.File, sizes: set[int], wanted: str | None) ->
         limits.check(unpacked := unpacked + data.nbytes, limits.MOST_UNPACKED, "bytes when unpacked", name)
         ids = tuple(_id(value) for value in data[()].ravel().tolist())
         if len(set(ids)) == len(ids) and "" not in ids:
-            lookups[key] = ids
+            axis = [_id(value) for value in np.ravel(data.attrs.get("DIM", [])).tolist()]
+            lookups[key] = ids, int(axis[0]) if axis in (["0"], ["1"]) else None
         elif key == wanted or (wanted is None and _ID_NAMES.fullmatch(key)):
             raise InputError(
                 f'{name}: the lookup "{key}" has blank or repeated ids, so rows cannot be matched to zones. '
@@ -108,7 +120,9 @@ def _lookups(name: str, file: h5py.File, sizes: set[int], wanted: str | None) ->
     return lookups
 
 
-def _id(value: bytes | float) -> str:
+def _id(value: bytes | str | float) -> str:
+    if isinstance(value, str):
+        return value.strip()
     if not isinstance(value, bytes):
         return str(int(value)) if float(value).is_integer() else str(value)
     try:
@@ -130,3 +144,6 @@ def _values(data: h5py.Dataset) -> Floats:
         with np.errstate(over="ignore"):
             values[stored == (stored.dtype.type(missing) if stored.dtype.kind == "f" else missing)] = np.nan
     return values
+
+
+FORMAT = Format("omx", lambda file: read_omx(file.name, file.content, file.options), b"\x89HDF\r\n\x1a\n")

@@ -10,6 +10,7 @@ import shapely
 
 from lcglm_core.core.messages import InputError
 from lcglm_core.io import limits
+from lcglm_core.io.formats.format import Format
 from lcglm_core.io.formats.gis import layer
 from lcglm_core.io.parsed import Parsed
 
@@ -63,3 +64,6 @@ def _frame(table: pa.Table) -> pd.DataFrame:
     if any(index.names) or square or not pd.api.types.is_integer_dtype(index):
         frame = frame.reset_index(names=[level or "" for level in index.names], allow_duplicates=True)
     return frame.rename(columns=str).reset_index(drop=True)
+
+
+FORMAT = Format("parquet", lambda file: read_parquet(file.name, file.content), b"PAR1\x15")

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 import pyproj
+import pyproj.network
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import InputError
@@ -18,6 +19,8 @@ _NAMES_A_FILE = re.compile(
 def to_lonlat(xy: Floats, crs: str, name: str) -> Floats:
     """Points (k, 2), easting first, as longitude and latitude. NaN stays NaN. `name` is the file's."""
     advice = 'Set `crs` to the right one, such as "EPSG:27700".'
+    # With PROJ_NETWORK set, PROJ would fetch datum shifts, and so tell a server where the study is.
+    pyproj.network.set_network_enabled(False)
     try:
         if _NAMES_A_FILE.search(crs):
             raise InputError(f"{name}: its projection refers to another file, which is not read. {advice}")

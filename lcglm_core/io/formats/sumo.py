@@ -1,11 +1,8 @@
 """SUMO's XML: networks, zones, and matrices and counts in time intervals."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from xml.parsers import expat
 
 import numpy as np
 import pandas as pd
@@ -15,64 +12,23 @@ import shapely
 from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import Finding, InputError, counted
 from lcglm_core.io import limits
+from lcglm_core.io.formats.format import Format
+from lcglm_core.io.formats.markup import Element, elements
 from lcglm_core.io.formats.words import Words, matrix_of
 from lcglm_core.io.parsed import Parsed, choose, open_choices
 
-_DEEPEST = 50
 _ALL = "all, added up"
+_FLOWS = {"count", "entered"}
 _KEPT_UNDER = {
-    "net": {"location", "edge", "junction", "taz"},
+    "net": {"location", "edge", "junction", "connection", "taz"},
     "edge": {"lane"},
     "interval": {"edge", "edgeRelation"},
     "taz": {"tazSource", "tazSink"},
 }
 
 
-@dataclass(slots=True)
-class _Element:
-    name: str
-    tag: str
-    line: int
-    values: dict[str, str]
-    children: list["_Element"] = field(default_factory=list)
-    cells: tuple[list[str], list[str], list[str], list[int]] | None = None
-    """An interval's tazRelations as columns (from, to, count, line), since there may be millions."""
-
-    def text(self, key: str) -> str:
-        if not self.values.get(key, "").strip():
-            raise self.error(f"has no `{key}`. Add it, or remove the element.")
-        return self.values[key].strip()
-
-    def number(self, key: str) -> float:
-        text = self.text(key)
-        try:
-            return float(text)
-        except ValueError:
-            raise self.error(f'has `{key}` "{text[:40]}", which is not a number. Mend it.') from None
-
-    def points(self, key: str) -> Floats:
-        """A list of "x,y" or "x,y,z" as a (k, 2) array."""
-        pairs = [point.split(",") for point in self.text(key).split()]
-        try:
-            return np.array([(float(pair[0]), float(pair[1])) for pair in pairs])
-        except (ValueError, IndexError):
-            raise self.error(f"has a `{key}` that is not a list of x,y points. Mend it.") from None
-
-    def seconds(self, key: str) -> float:
-        """A time in seconds, or as [days:]hours:minutes:seconds."""
-        text = self.text(key)
-        if not re.fullmatch(r"(\d{1,9}:){0,3}\d{1,12}(\.\d*)?", text) or text.count(":") == 1:
-            raise self.error(f'has `{key}` "{text[:40]}". Write seconds, or hours:minutes:seconds.')
-        return sum(
-            float(n) * unit for n, unit in zip(text.split(":")[::-1], (1, 60, 3600, 86400), strict=False)
-        )
-
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self.name}, line {self.line:,}: <{self.tag}> {problem}")
-
-
 def read_sumo(name: str, text: str, options: Mapping[str, str]) -> Parsed:
-    found = _elements(name, text)
+    found = elements(name, text, ("net", "interval", "taz"), _KEPT_UNDER)
     if found["net"]:
         return _network(found["net"][0])
     if with_cells := [interval for interval in found["interval"] if interval.cells]:
@@ -82,56 +38,12 @@ def read_sumo(name: str, text: str, options: Mapping[str, str]) -> Parsed:
     if found["taz"]:
         return Parsed(format="SUMO zones", tables={"zones": _zones(found["taz"])}, on_network_plane=True)
     raise InputError(
-        f"{name} is XML, but not a SUMO network, zone file, tazRelation matrix or file of edge counts. "
-        "Save what it holds as CSV, or leave it out."
+        f"{name} is XML, but not a SUMO network, zone file, tazRelation matrix or file of edge counts, nor a "
+        "MATSim network. Save what it holds as CSV, or leave it out."
     )
 
 
-def _elements(name: str, text: str) -> dict[str, list[_Element]]:
-    """The <net>, <interval> and <taz> elements, wherever they are, with the children that matter."""
-    parser = expat.ParserCreate()
-    found: dict[str, list[_Element]] = defaultdict(list)
-    open_: list[_Element | None] = [None]
-
-    def start(tag: str, values: dict[str, str]) -> None:
-        parent, element, line = open_[-1], None, parser.CurrentLineNumber
-        if len(open_) > _DEEPEST:
-            raise InputError(f"{name}, line {line:,}: elements are nested deeper than in any SUMO file.")
-        if parent and tag == "tazRelation":
-            origins, destinations, counts, lines = parent.cells = parent.cells or ([], [], [], [])
-            try:
-                origins.append(values["from"].strip())
-                destinations.append(values["to"].strip())
-                counts.append(values["count"].strip())
-            except KeyError as key:
-                raise _Element(name, tag, line, values).error(f"has no `{key.args[0]}`. Add it.") from None
-            lines.append(line)
-        elif parent and tag in _KEPT_UNDER.get(parent.tag, ()):
-            parent.children.append(element := _Element(name, tag, line, values))
-        elif tag in ("net", "interval", "taz"):
-            found[tag].append(element := _Element(name, tag, line, values))
-        open_.append(element)
-
-    def refuse(*_: object) -> None:
-        # Entities are the way in which XML expands without bound, and in which it reads other files.
-        raise InputError(
-            f"{name} has a DOCTYPE, which SUMO files do not, and which is unsafe to read. Remove it."
-        )
-
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _: open_.pop()
-    parser.StartDoctypeDeclHandler = refuse
-    try:
-        parser.Parse(text.lstrip("\ufeff \t\r\n").rstrip("\x1a"), True)
-    except expat.ExpatError as error:
-        raise InputError(
-            f"{name}, line {error.lineno:,}: the XML is broken ({expat.ErrorString(error.code)}). "
-            "Check that the file was saved in full."
-        ) from None
-    return found
-
-
-def _period(interval: _Element) -> tuple[str, float]:
+def _period(interval: Element) -> tuple[str, float]:
     """The interval as "07:00-08:00", and its length in hours."""
     begin, end = interval.seconds("begin"), interval.seconds("end")
     if end <= begin:
@@ -140,7 +52,7 @@ def _period(interval: _Element) -> tuple[str, float]:
     return "-".join(clock.removesuffix(":00") for clock in clocks), (end - begin) / 3600
 
 
-def _matrix(name: str, intervals: list[_Element], options: Mapping[str, str]) -> Parsed:
+def _matrix(name: str, intervals: list[Element], options: Mapping[str, str]) -> Parsed:
     labels = [_period(interval)[0] for interval in intervals] if len(intervals) > 1 else [_ALL]
     if len(set(labels)) < len(labels):
         labels = [
@@ -162,24 +74,36 @@ def _matrix(name: str, intervals: list[_Element], options: Mapping[str, str]) ->
     return Parsed(format="SUMO tazRelation", matrix=matrix, choices=open_choices(choice))
 
 
-def _counts(intervals: list[_Element]) -> pd.DataFrame:
+def _counts(intervals: list[Element]) -> pd.DataFrame:
     rows = []
     for interval in intervals:
         period, hours = _period(interval)
         for site in interval.children:
             if site.tag == "edge":
-                links, keys = [site.text("id")], ("entered", "count")
+                links, count = [site.text("id")], _flow(site)
+                if links[0].startswith(":"):
+                    continue  # The inside of a junction.
             else:
                 links = [site.text("from"), *site.values.get("via", "").split(), site.text("to")]
-                keys = ("count", "entered")
-            count = site.number(next((key for key in keys if key in site.values), keys[0]))
+                count = site.number("entered" if {"entered"} == site.values.keys() & _FLOWS else "count")
             rows.append(
                 (" > ".join(links), "turn" if links[1:] else "link", tuple(links), count, period, hours)
             )
     return pd.DataFrame(rows, columns=["link", "kind", "links", "count", "period", "hours"])
 
 
-def _zones(elements: list[_Element], offset: Floats | float = 0.0) -> pd.DataFrame:
+def _flow(edge: Element) -> float:
+    """The vehicles that came onto an edge, from the one before it or by starting their trips there."""
+    if "entered" not in edge.values and "count" in edge.values:
+        return edge.number("count")
+    lanes = [lane for lane in edge.children if "entered" not in edge.values] or [edge]
+    return sum(
+        lane.number("entered") + (lane.number("departed") if "departed" in lane.values else 0)
+        for lane in lanes
+    )
+
+
+def _zones(elements: list[Element], offset: Floats | float = 0.0) -> pd.DataFrame:
     rows = []
     for taz in elements:
         outline = taz.points("shape") - offset if taz.values.get("shape", "").strip() else np.empty((0, 2))
@@ -190,17 +114,27 @@ def _zones(elements: list[_Element], offset: Floats | float = 0.0) -> pd.DataFra
             x, y = shapely.get_coordinates(polygon.centroid)[0]
         else:
             x, y = outline.mean(axis=0) if len(outline) else (math.nan, math.nan)
-        both = taz.values.get("edges", "").split()
-        ends = (
-            tuple(dict.fromkeys([*both, *(end.text("id") for end in taz.children if end.tag == tag)]))
-            for tag in ("tazSource", "tazSink")
-        )
+        sources, sinks = _weighted(taz, "tazSource"), _weighted(taz, "tazSink")
+        ends = (tuple(part) for part in (sources, sinks, sources.values(), sinks.values()))
         rows.append((taz.text("id"), x, y, polygon, *ends))
-    return pd.DataFrame(rows, columns=["zone", "x", "y", "geometry", "sources", "sinks"])
+    columns = ["zone", "x", "y", "geometry", "sources", "sinks", "source_weights", "sink_weights"]
+    return pd.DataFrame(rows, columns=columns)
 
 
-def _network(net: _Element) -> Parsed:
-    parts: dict[str, list[_Element]] = defaultdict(list)
+def _weighted(taz: Element, tag: str) -> dict[str, float]:
+    """A zone's sources or sinks. Each of its `edges` is both, with a weight of 1."""
+    weights = dict.fromkeys(taz.values.get("edges", "").split(), 1.0)
+    for end in taz.children:
+        if end.tag == tag:
+            weight = end.number("weight") if "weight" in end.values else 1.0
+            if not 0 <= weight < math.inf:
+                raise end.error("has a `weight` that is not 0 or more. Mend it.")
+            weights[end.text("id")] = weights.get(end.text("id"), 0.0) + weight
+    return weights
+
+
+def _network(net: Element) -> Parsed:
+    parts: dict[str, list[Element]] = defaultdict(list)
     for child in net.children:
         parts[child.tag].append(child)
     offset, crs = np.zeros(2), None
@@ -236,24 +170,49 @@ def _network(net: _Element) -> Parsed:
     if links["cost"].isna().any():
         links = links.drop(columns="cost")
     nodes = pd.DataFrame([(node, *xy) for node, xy in places.items()], columns=["node", "x", "y"])
-    zones = {"zones": _zones(parts["taz"], offset)} if parts["taz"] else {}
+    others = {"zones": _zones(parts["taz"], offset)} if parts["taz"] else {}
+    roads = links[~closed] if not closed.all() else links
+    if parts["connection"] and len(bans := _unconnected(roads, edges, parts["connection"], closed.all())):
+        others["banned turns"] = bans
     return Parsed(
         format="SUMO network",
-        tables={"links": links, "nodes": nodes, **zones},
+        tables={"links": links, "nodes": nodes, **others},
         crs=crs,
         offset=(float(offset[0]), float(offset[1])),
         findings=tuple(findings),
     )
 
 
-def _shape(edge: _Element, places: dict[str, Floats], offset: Floats) -> Floats | None:
+def _unconnected(
+    roads: pd.DataFrame, edges: list[Element], connections: list[Element], carless: bool
+) -> pd.DataFrame:
+    """The turns between `roads` that no connection allows, between lanes that cars may use."""
+    barred = {
+        (edge.text("id"), lane.values.get("index", str(number)))
+        for edge in edges
+        for number, lane in enumerate(edge.children)
+        if not (carless or _takes_cars(lane))
+    }
+    allowed = {
+        (one.text("from"), one.text("to"))
+        for one in connections
+        if (carless or _takes_cars(one))
+        and barred.isdisjoint((one.text(end), one.values.get(f"{end}Lane")) for end in ("from", "to"))
+    }
+    ends = roads[["link", "from_node", "to_node"]]
+    turns = ends.merge(ends, left_on="to_node", right_on="from_node")[["link_x", "link_y"]]
+    pairs = [turn for turn in turns.itertuples(index=False, name=None) if turn not in allowed]
+    return pd.DataFrame(pairs, columns=["from_link", "to_link"])
+
+
+def _shape(edge: Element, places: dict[str, Floats], offset: Floats) -> Floats | None:
     if edge.values.get("shape", "").strip():
         return edge.points("shape") - offset
     ends = [places[node] for node in (edge.text("from"), edge.text("to")) if node in places]
     return np.array(ends) if len(ends) == 2 else None
 
 
-def _minutes(edge: _Element) -> float:
+def _minutes(edge: Element) -> float:
     """The free-flow time on the fastest lane that cars may use."""
     lanes = [lane for lane in edge.children if _takes_cars(lane)] or edge.children
     times = [
@@ -263,7 +222,14 @@ def _minutes(edge: _Element) -> float:
     return min(times, default=math.nan)
 
 
-def _takes_cars(lane: _Element) -> bool:
+def _takes_cars(lane: Element) -> bool:
     cars = {"all", "passenger"}
     allowed, barred = (set(lane.values.get(key, "").split()) for key in ("allow", "disallow"))
     return bool(cars & allowed) if allowed else not cars & barred
+
+
+FORMAT = Format(
+    "sumo",
+    lambda file: read_sumo(file.name, file.text, file.options),
+    opening=r"<(?![\s\S]*(<html|<table|<workbook))[?!a-z]",
+)

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from lcglm_core.core.messages import Doubt, Finding, InputError, counted
 from lcglm_core.io import limits
+from lcglm_core.io.formats.format import Format
 from lcglm_core.io.formats.words import Words, matrix_of
 from lcglm_core.io.parsed import Parsed
 
@@ -159,3 +160,13 @@ def _whole(stated: dict[str, str], key: str) -> int:
 def _mismatch(name: str, stated: str, found: str) -> tuple[Finding, ...]:
     message = f"{name} states {stated} at its top, but holds {found}. Check that the file is whole."
     return (Finding("warning", message),)
+
+
+# Its files of nodes and flows may look like any other table, so the name may have to tell.
+FORMAT = Format(
+    "tntp",
+    lambda file: read_tntp(file.name, file.text),
+    opening=r"(~.*\n\s*)*(<(NUMBER OF|FIRST THRU|TOTAL OD|END OF META|ORIGINAL HEADER)"
+    r"|origin[ \t]+\d+\s+\d+\s*:|~?\s*node[ \t]+x[ \t]+y[ \t]+;|from \tto \tvolume )",
+    suffix=".tntp",
+)

@@ -7,11 +7,14 @@ import numpy as np
 
 from lcglm_core.core.messages import Finding, InputError
 from lcglm_core.io import limits
+from lcglm_core.io.formats.format import Format
 from lcglm_core.io.formats.words import Words, matrix_of
 from lcglm_core.io.parsed import Matrix, Parsed
 
-NAMES_ARE_IDS = "* The zones' own ids are the names at the end of this file"
-"""Visum numbers its zones, so a file written for zones with other ids says this."""
+IDS_FOLLOW = "These zones were given numbers in place of their own ids"
+"""Visum numbers its zones, so a file written for zones with other ids lists those in its comments."""
+_NAMES_ARE_IDS = "* The zones' own ids are the names at the end of this file"
+"""Or it has them as its $NAMES, and says this."""
 
 _CODE = re.compile(r"\$([OV])([A-Z]*)\s*(;.*)?", re.IGNORECASE)
 
@@ -33,7 +36,9 @@ def read_visum(name: str, text: str) -> Parsed:
     factor = 1.0 if "N" in letters else _factor(lines[start - 2 : start])
     names = _names(lines[end + 1 :])
     matrix = _cells(lines[start:end], names) if kind == "O" else _table(lines[start:end])
-    if NAMES_ARE_IDS in text[:2000]:
+    if has_ids := IDS_FOLLOW in text[:5000]:
+        names = dict(re.findall(r'(?m)^\* Zone (\d+) is "(.*)"\r?$', text))
+    if has_ids or _NAMES_ARE_IDS in text[:2000]:
         ids = tuple(names.get(zone, zone) for zone in matrix.origins)
         if len(set(ids)) == len(ids):
             matrix = replace(matrix, origins=ids, destinations=ids)
@@ -77,3 +82,11 @@ def _table(lines: Words) -> Matrix:
     first = np.unique(zones, return_index=True)[1]
     ids.require(np.isin(np.arange(n), first), "each zone's id once")
     return Matrix(zones, zones, words[1 + n :].numbers(blank="-").reshape(n, n))
+
+
+FORMAT = Format(
+    "visum",
+    lambda file: read_visum(file.name, "$B" if file.content.startswith(b"\x03") else file.text),
+    mark=b"\x03\x00$B",
+    opening=r"(\*.*\n\s*)*\$([OVES][MNR]*\s*(;.*)?$|B[IKL])",
+)

@@ -15,6 +15,7 @@ from lcglm_core.io.content import Content, table_of
 from lcglm_core.io.log import Log
 from lcglm_core.io.options import LAYOUTS
 from lcglm_core.io.parsed import Matrix, Parsed
+from lcglm_core.io.roles.long_matrix import long_matrix
 from lcglm_core.io.tables import ids, names
 from lcglm_core.io.tables.fields import Fields, is_total
 from lcglm_core.io.tables.grid import Grid, Mask, spelled, texts
@@ -22,6 +23,8 @@ from lcglm_core.io.tables.numbers import Sort, numbers
 from lcglm_core.io.tables.table import Table, is_number, table_of_grid
 
 _ID_NAMES = {*names.NAMES["zones"]["zone"], *names.NAMES["trips"]["origin"]} - {"o", "i"}
+_REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "source", "status")
+_NO_VALUE = re.compile(r"-?(nan?|n/a|#n/a|null|none|nil|missing|no data|inf|infinity)", re.IGNORECASE)
 _TO_FROM = re.compile(r"(to|d|dest\w*) ?[\\/] ?(from|o|orig\w*)", re.IGNORECASE)
 
 
@@ -42,8 +45,12 @@ def read_matrix(content: Content, log: Log) -> Matrix:
     if matrix.positional:
         log.guess("first_zone", "Number of the first zone", None, (1, 0))
     if log.guess("transpose", "Rows are destinations", False, (False, True)):
-        return Matrix(
-            matrix.destinations, matrix.origins, np.ascontiguousarray(matrix.values.T), matrix.positional
+        return replace(
+            matrix,
+            origins=matrix.destinations,
+            destinations=matrix.origins,
+            values=np.ascontiguousarray(matrix.values.T),
+            slices={label: np.ascontiguousarray(values.T) for label, values in matrix.slices.items()},
         )
     return matrix
 
@@ -52,24 +59,26 @@ def _of_table(content: Content, log: Log) -> Matrix:
     of_costs = log.source.role == "costs"
     if isinstance(content, Grid) and log.option("header_row") is None:
         content = _without_captions(content, log)
-    table = with_ids_first(table_of(content, log))
-    layout = log.guess("layout", "Layout", layout_of(table), LAYOUTS)
+    named = log.option("columns.origin") and log.option("columns.destination")
+    table = table_of(content, log) if named else with_ids_first(table_of(content, log))
+    layout = log.guess("layout", "Layout", "long" if named else layout_of(table), LAYOUTS)
     if layout is None:
+        repeating = len(table.text(0).unique()) < len(table)
         raise log.ask(
             "layout",
             "Layout",
             f"{log.name} does not look like a matrix, which is a square with the same zones along the top "
             "and down the side, or a long table of origin, destination and value. How is it laid out?",
-            LAYOUTS,
+            sorted(LAYOUTS, key=lambda layout: repeating and layout != "long"),
         )
     headed = layout in ("square", "header only")
     if layout == "long":
-        named = names.matches(table.header, "trips")
-        headed = bool(named or (table.header and not is_number(table.header[-1])))
+        known = names.matches(table.header, "trips")
+        headed = bool(known or (table.header and (named or not is_number(table.header[-1]))))
     if isinstance(content, Grid) and headed != bool(table.header):
         table = with_ids_first(table_of_grid(content, log, header=headed))
     if layout == "long":
-        return _long(Fields(table, log, "costs" if of_costs else "trips"), of_costs)
+        return long_matrix(Fields(table, log, "costs" if of_costs else "trips"), of_costs)
     sort: Sort = "measures" if of_costs else "trips"
     limits.check(max(len(table) - 1, len(table.columns) - 2), limits.MOST_ZONES, "zones", log.name)
     if layout == "square" and table.header:
@@ -184,45 +193,6 @@ def _zone(cell: str) -> str:
     return whole if rest and not rest.strip("0") else cell
 
 
-def _long(fields: Fields, of_costs: bool) -> Matrix:
-    log, role = fields.log, fields.log.source.role
-    plains = [names.plain(heading) for heading in fields.table.header]
-    if len(fields.table.columns) == 3 and not (fields.seek("origin") or fields.seek("destination")):
-        if fields.at.get("value", 2) == 2:
-            fields.assume(origin=0, destination=1, value=2)
-            log.note(f"The columns of {log.name} were taken to be origin, destination and value.")
-    elif role in plains and log.option("columns.value") is None:
-        fields.assume(value=plains.index(role))
-    fields.need("origin", "destination", "value", number="value")
-    known = names.NAMES[fields.kind]["value"]
-    if others := [fields.table.labels[j] for j in fields.free() if plains[j : j + 1] and plains[j] in known]:
-        log.note(f"Of the columns of {log.name}, “{fields.heading('value')}” was read, not {listed(others)}.")
-    fields.drop_totals("origin", "destination")
-    (rows, origins), (columns, destinations) = fields.coded("origin"), fields.coded("destination")
-    zones = origins.append(destinations).unique()
-    limits.check(len(zones), limits.MOST_ZONES, "zones", log.name)
-    cells = zones.get_indexer(origins)[rows] * len(zones) + zones.get_indexer(destinations)[columns]
-    seen = np.zeros(len(zones) ** 2, dtype=bool)
-    seen[cells] = True
-    values = np.full(len(zones) ** 2, np.nan if of_costs else 0.0)
-    (given,) = fields.numbers("value", sort="measures" if of_costs else "trips")
-    if np.count_nonzero(seen) == len(cells):
-        values[cells] = given
-    elif log.option("repeats") == "add" and not of_costs:
-        log.guess("repeats", "Repeated pairs", None, ("add",))
-        values = np.bincount(cells, np.nan_to_num(given), len(values))
-    else:
-        twice = np.flatnonzero(cells == cells[np.argmax(pd.Index(cells).duplicated())])
-        cause = (
-            f"{log.name} lists the pair {origins[rows[twice[0]]]} to {destinations[columns[twice[0]]]} more "
-            f"than once, in rows {listed(fields.table.rows[twice])}. Keep one row for each pair"
-        )
-        if of_costs:
-            raise InputError(f"{cause}.")
-        raise log.ask("repeats", "Repeated pairs", f"{cause}, unless they are to be added up.", ("add",))
-    return Matrix(tuple(zones), tuple(zones), values.reshape(len(zones), -1))
-
-
 def _square(table: Table, log: Log, sort: Sort) -> Matrix:
     top, side = ids.cleaned(table.header, log.name), ids.cleaned(table.text(0), log.name)
     if top[-1] == "" and top[0] in side and not (table.blank(-1).all() or side[-1] == ""):
@@ -234,6 +204,11 @@ def _square(table: Table, log: Log, sort: Sort) -> Matrix:
         )
     rows, columns = np.ones(len(side), dtype=bool), np.arange(len(top)) > 0
     columns &= top.isin(side) | ~top.map(names.plain).isin(names.NAMES["zones"]["name"])
+    if remarks := [j for j in np.flatnonzero(columns & ~top.isin(side)) if _holds_words(table, j, top[j])]:
+        columns[remarks] = False
+        log.note(
+            f"In {log.name}, the words under {listed(table.labels[j] for j in remarks)} were passed over."
+        )
     if len(side) and side[0] not in top and all(table.blank(j)[0] for j in range(1, len(top))):
         rows[0] = False  # pandas writes the name of the rows on a line of its own.
     total_rows, total_columns = _totals(side, top), _totals(top, side) & columns
@@ -259,8 +234,21 @@ def _square(table: Table, log: Log, sort: Sort) -> Matrix:
             "If a number holds the separator, as 1,234 does, put it in quotes."
         )
     _refuse_repeats(origins, destinations, log)
+    # A row may well end before a last column of remarks, if its own last cell is there.
+    if remarks and remarks[-1] == len(top) - 1:
+        labelled = labelled.take(labelled.blank(int(np.flatnonzero(columns)[-1])))
     _refuse_short_rows(labelled, log)
     return Matrix(tuple(origins), tuple(destinations), np.ascontiguousarray(values))
+
+
+def _holds_words(table: Table, column: int, heading: str) -> bool:
+    """Whether a column that is headed by no zone of the side holds remarks, and not a zone's values."""
+    cells = [cell for cell in table.text(column).to_pylist() if cell]
+    if is_number(heading) or 2 * sum(map(is_number, cells)) >= max(len(cells), 1):
+        return False
+    return names.plain(heading) in _REMARKS or any(
+        re.search(r"[^\W\d]{2}", c) for c in cells if not _NO_VALUE.fullmatch(c)
+    )
 
 
 def _refuse_short_rows(table: Table, log: Log) -> None:

@@ -8,14 +8,14 @@ import pandas as pd
 import shapely
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import InputError, counted, listed
+from lcglm_core.core.messages import Doubt, InputError, counted, listed
 from lcglm_core.io import limits
 from lcglm_core.io.content import Content, table_of
 from lcglm_core.io.log import Log
 from lcglm_core.io.parsed import Parsed
 from lcglm_core.io.roles.link_columns import BACK, link_columns
 from lcglm_core.io.roles.uses import closed_to_cars
-from lcglm_core.io.tables import names
+from lcglm_core.io.tables import ids, names
 from lcglm_core.io.tables.fields import Fields
 
 PLANE, LONLAT = "plane", "EPSG:4326"
@@ -37,6 +37,9 @@ class Layer:
     nodes: "Layer | None" = None
     """Those that came in the same file as the links."""
     on_network_plane: bool = False
+    zones: "Layer | None" = None
+    """Those that came in the same file as the links."""
+    banned_turns: tuple[tuple[str, str], ...] = ()
 
     def points(self) -> Floats:
         """All its known coordinates, (k, 2)."""
@@ -57,8 +60,9 @@ def _layer(table: pd.DataFrame, content: Content, log: Log, *, lonlat: bool = Fa
         return layer
     if not np.isfinite(points).all():
         raise InputError(f"{log.name} has a coordinate that is infinite. Correct it, or leave it blank.")
-    likely = lonlat or (not parsed.format.startswith("SUMO") and _looks_like_lonlat(points))
-    crs = log.guess("crs", "Coordinates", parsed.crs or (LONLAT if likely else PLANE), (PLANE, LONLAT))
+    likely = lonlat or (not parsed.format.startswith(("SUMO", "MATSim")) and _looks_like_lonlat(points))
+    own = PLANE if (parsed.crs or "").startswith(("LOCAL_CS", "ENGCRS")) else parsed.crs
+    crs = log.guess("crs", "Coordinates", own or (LONLAT if likely else PLANE), (PLANE, LONLAT))
     if likely and not stated:
         log.note(
             f'The coordinates of {log.name} look like longitude and latitude. If not, set crs = "plane".'
@@ -92,7 +96,7 @@ def _positions(fields: Fields) -> tuple[dict[str, Any], bool]:
 
 
 def read_zones(content: Content, log: Log) -> Layer:
-    """`zone, x, y, geometry, name, sector`, and for SUMO's zones `sources, sinks`."""
+    """`zone, x, y, geometry, name, sector`, and for SUMO's zones `sources, sinks` and their weights."""
     if isinstance(content, Parsed) and "zones" in content.tables:
         return _layer(content.tables["zones"].assign(name="", sector=""), content, log)
     fields = Fields(table_of(content, log, "nodes"), log, "zones", ("zone", "x", "y"))
@@ -110,6 +114,12 @@ def read_zones(content: Content, log: Log) -> Layer:
                 break
     fields.need("zone")
     fields.drop_totals("zone")
+    plains = [names.plain(heading) for heading in fields.table.header]
+    if "boundary" in plains and "geometry" not in fields and log.option("columns.geometry") is None:
+        outlines = fields.table.text(plains.index("boundary")).to_pylist()
+        if any("POLYGON" in text.upper() for text in outlines):
+            fields.assume(geometry=plains.index("boundary"))
+    _mend_rounded_ids(fields)
     if any(names.plain(heading) in ("node", "nodeid") for heading in fields.table.header):
         fields.keep(fields.text("zone") != "")
     positions, lonlat = _positions(fields)
@@ -118,6 +128,19 @@ def read_zones(content: Content, log: Log) -> Layer:
     if table["zone"].duplicated().any():
         table = _joined(table, log)
     return _layer(table, content, log, lonlat=lonlat)
+
+
+def _mend_rounded_ids(fields: Fields) -> None:
+    """Where a spreadsheet has rounded the zones' long codes, their names may still tell them apart."""
+    rounded = fields.text("zone").str.fullmatch(r"\d[.,]\d+[eE]\+\d\d") & fields.text("zone").duplicated()
+    named = fields.text("name")
+    if rounded.any() and named.is_unique and "" not in named and fields.log.option("columns.zone") is None:
+        lead = (
+            f"A spreadsheet has rounded the zones' ids in {fields.log.name} to such as "
+            f"{fields.text('zone')[rounded][0]}, so the zones go by “{fields.heading('name')}” instead."
+        )
+        fields.log.warn(Doubt(lead, "To use the ids, save them again from the original as text.", effect=0.2))
+        fields.assume(zone=fields.at["name"])
 
 
 def _joined(table: pd.DataFrame, log: Log) -> pd.DataFrame:
@@ -165,6 +188,7 @@ def read_links(content: Content, log: Log) -> Layer:
 
     `numbered` is there when the file has no ids for its links, and is their place in it.
     """
+    log.guess("zones_at", "With no zones, trips start and end at", None, ("ends", "nodes"))
     if isinstance(content, Parsed) and "links" in content.tables:
         table = content.tables["links"]
         lines = [
@@ -174,13 +198,15 @@ def read_links(content: Content, log: Log) -> Layer:
         table = table.assign(geometry=np.array(lines, dtype=object))
         if content.format.startswith("TNTP"):
             table["numbered"] = np.arange(1, len(table) + 1)
-        nodes = read_nodes(content, Log(log.source)) if "nodes" in content.tables else None
-        return replace(_layer(table, content, log), nodes=nodes)
+        nodes = read_nodes(content, Log(log.source)) if len(content.tables.get("nodes", ())) else None
+        zones = read_zones(content, Log(log.source)) if "zones" in content.tables else None
+        bans = content.tables.get("banned turns", pd.DataFrame()).itertuples(index=False, name=None)
+        return replace(_layer(table, content, log), nodes=nodes, zones=zones, banned_turns=tuple(bans))
     fields = Fields(table_of(content, log), log, "links", ("link", "from_node", "to_node"))
     limits.check(len(fields.table), limits.MOST_LINKS, "links", log.name)
     fields.drop_totals("link", "from_node")
     shapes = fields.shapes()
-    table = pd.DataFrame({"geometry": _lines(shapes)})
+    table = pd.DataFrame({"geometry": as_lines(shapes)})
     ends = [fields.seek("from_node"), fields.seek("to_node")]
     if all(ends) or (table["geometry"].isna().all() and (any(ends) or "link" not in fields)):
         fields.need("from_node", "to_node")
@@ -199,11 +225,12 @@ def read_links(content: Content, log: Log) -> Layer:
         table["link"] = pairs.where(repeat == 1, pairs + "#" + repeat.astype(str))
     table = table.assign(**link_columns(fields))
     if (closed := closed_to_cars(fields)).any():
-        for cost in ("cost", "cost" + BACK):
-            table[cost] = np.where(closed, np.inf, table.get(cost, np.nan))
-        log.note(
-            f"No routes are generated over the {counted(closed.sum(), 'link')} of {log.name} closed to cars."
-        )
+        table["closed"] = closed
+    plains = [names.plain(heading) for heading in fields.table.header]
+    if "uses" in fields and names.plain(fields.heading("uses")) == "alloweduses":
+        table["uses"] = fields.text("uses")
+    if "geometryid" in plains:
+        table["geometry_id"] = ids.cleaned(fields.table.text(plains.index("geometryid")), log.name)
     if "screenline" in fields:
         table["screenline"] = fields.ids("screenline", optional=True)
     table = _with_directions(table, fields)
@@ -219,12 +246,12 @@ def read_links(content: Content, log: Log) -> Layer:
 
 def _link_ids(table: pd.DataFrame, fields: Fields) -> pd.Index:
     """Visum and others give the two directions of a road one number, on two rows."""
-    ids = fields.ids("link")
-    if ids.has_duplicates and "from_node" in table:
+    given = fields.ids("link")
+    if given.has_duplicates and "from_node" in table:
         tails, heads = table["from_node"], table["to_node"]
-        first = pd.DataFrame({"tail": tails, "head": heads}).groupby(ids.to_numpy()).transform("first")
-        second = ids.duplicated() & (tails == first["head"]) & (heads == first["tail"]) & (tails != heads)
-        named = ids.where(~second, ids + REVERSE)
+        first = pd.DataFrame({"tail": tails, "head": heads}).groupby(given.to_numpy()).transform("first")
+        second = given.duplicated() & (tails == first["head"]) & (heads == first["tail"]) & (tails != heads)
+        named = given.where(~second, given + REVERSE)
         if not named.has_duplicates:
             fields.log.note(
                 f"{fields.log.name} gives both directions of a road one id. The one that is listed second "
@@ -270,7 +297,7 @@ def _with_directions(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     return table.assign(two_way=(fields.flags("directed", default=not says_both) == says_both) & ~returning)
 
 
-def _lines(shapes: Any) -> Any:
+def as_lines(shapes: Any) -> Any:
     several = shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING
     shapes = np.where(several, shapely.line_merge(np.where(several, shapes, None), directed=True), shapes)
     return np.where(shapely.get_type_id(shapes) == shapely.GeometryType.LINESTRING, shapes, None)

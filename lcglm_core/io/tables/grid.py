@@ -22,7 +22,7 @@ from lcglm_core.core.data import Ints
 from lcglm_core.core.messages import InputError
 from lcglm_core.io import limits
 from lcglm_core.io.log import Log
-from lcglm_core.io.tables.names import KNOWN, plain
+from lcglm_core.io.tables.names import KNOWN, TOTAL, plain
 from lcglm_core.io.tables.text import ENCODINGS, decode, tidied
 
 Mask = NDArray[np.bool_]
@@ -55,6 +55,7 @@ class Grid:
 
 
 def grid_of_text(content: bytes, log: Log) -> Grid:
+    _check_size(content, log)
     text, encoding = decode(content, log.option("encoding"), log.name)
     log.guess("encoding", "Encoding", encoding, ENCODINGS)
     if not encoding.startswith("utf") and log.option("encoding") is None:
@@ -93,6 +94,25 @@ def grid_of_text(content: bytes, log: Log) -> Grid:
     except (pa.ArrowException, csv.Error):
         raise InputError(f"{log.name} cannot be split into cells. Save it again as CSV.") from None
     return Grid([trimmed(column) for column in columns], separator, widths=widths)
+
+
+def _check_size(content: bytes, log: Log) -> None:
+    """Refuse a table that is too large from its bytes and first lines, before any copy of it is made."""
+    if len(content) < limits.MOST_ZONES**2:
+        return
+    rows = content.count(b"\n") or content.count(b"\r")
+    limits.check(rows, limits.MOST_ROWS, "rows", log.name)
+    lines = content[:2_000_000].replace(b"\0", b"").decode("latin-1").splitlines()[:-1]
+    lines = [line for line in lines if line.strip()]
+    separator = log.option("separator") or _separator(lines)
+    width = _usual_width(lines, separator)
+    limits.check(rows * (width - 1), limits.MOST_CELLS, "cells", log.name)
+    top = next((line for line in lines if _fields(line, separator) >= width - 1), "")
+    cells = [cell.strip('"ï»¿ÿþ ') for cell in top.split(separator)]
+    # A square's header may have a corner, and headings for names and totals, among its zones.
+    others = sum(not cell or plain(cell) in KNOWN or bool(re.match(TOTAL, cell)) for cell in cells)
+    zones = len(cells) - max(others, not cells[0][:1].isdigit())
+    limits.check(min(zones, rows), limits.MOST_ZONES, "zones", log.name)
 
 
 def texts(cells: Iterable[str]) -> pa.Array:

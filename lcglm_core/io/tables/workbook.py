@@ -10,8 +10,8 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from lcglm_core.core.messages import InputError
-from lcglm_core.io import limits
 from lcglm_core.io.files import archive
+from lcglm_core.io.tables import extents
 from lcglm_core.io.tables.grid import Grid, grid_of_cells
 
 Faults = dict[tuple[int, int], str]
@@ -37,9 +37,14 @@ def read_sheets(name: str, content: bytes) -> dict[str, Grid]:
             for part in parts.namelist():
                 if re.fullmatch(r"xl/worksheets/[^/]*\.xml", part):
                     extent, found = _scan(parts, part)
-                    limits.check(extent, limits.MOST_SHEET_CELLS, "cells in a sheet", name)
+                    extents.check(extent, name)
                     if found:
                         faults[_place(parts, part)] = found
+                elif re.fullmatch(r"xl/worksheets/[^/]*\.bin", part):
+                    extents.check(extents.of_binary_sheet(parts.read(part)), name)
+                elif part == "content.xml":
+                    for extent in extents.of_open_document(parts, name):
+                        extents.check(extent, name)
     sheets = {}
     with _opened(name, content) as book:
         listing = enumerate(book.sheets_metadata)
@@ -69,13 +74,14 @@ def _opened(name: str, content: bytes) -> Iterator[CalamineWorkbook]:
         ) from None
 
 
-def _scan(parts: zipfile.ZipFile, part: str) -> tuple[int, Faults]:
-    """The cells in the rectangle that a sheet's values span, which reading would lay out, and its faults."""
-    height = width = 0
+def _scan(parts: zipfile.ZipFile, part: str) -> tuple[extents.Extent, Faults]:
+    """The rectangle that an Excel sheet's values span, and its faults."""
+    height = width = filled = 0
     faults: Faults = {}
     with parts.open(part) as file:
         while piece := file.read(1 << 24):
             cells = re.findall(rb'\br="([A-Z]{1,3})(\d{1,7})"[^>/]*>', piece)
+            filled += len(cells)
             if cells:
                 letters = max({column for column, _ in cells}, key=lambda column: (len(column), column))
                 width = max(width, _column(letters))
@@ -86,7 +92,7 @@ def _scan(parts: zipfile.ZipFile, part: str) -> tuple[int, Faults]:
                 faults[int(row) - 1, _column(letters) - 1] = "a formula never calculated: save it in Excel"
     for row, column in faults:
         height, width = max(height, row + 1), max(width, column + 1)
-    return height * width, faults
+    return extents.Extent(height, width, filled), faults
 
 
 def _column(letters: bytes) -> int:

@@ -11,6 +11,9 @@ from lcglm_core.core.results import Result
 from lcglm_core.io.writers.summary import NOT_CONVERGED
 from lcglm_core.network.result import NetworkResult
 
+_PLANE = 'LOCAL_CS["Plane",LOCAL_DATUM["Unknown",0],UNIT["unknown",1],AXIS["X",EAST],AXIS["Y",NORTH]]'
+"""A system that is nowhere on the Earth. With none, or a null one, a GIS takes longitude and latitude."""
+
 
 def has_shapes(data: ZoneData) -> bool:
     """Whether any link's place is known. A schematic layout is no place."""
@@ -33,6 +36,7 @@ def write_geojson(result: Result, period: int, file: BinaryIO) -> None:
         **{key: value for key, value in result.periods[period]._asdict().items() if value},
         converged=bool(result.converged),
     )
+    loads = loads.replace([np.inf, -np.inf], np.nan)
     records = loads.astype(object).where(loads.notna(), None).to_dict("records")
     features = [
         {
@@ -45,8 +49,7 @@ def write_geojson(result: Result, period: int, file: BinaryIO) -> None:
     layer = {
         "type": "FeatureCollection",
         **({} if result.converged else {"description": NOT_CONVERGED}),
-        # Without this, a GIS would take coordinates on a plane for longitude and latitude.
-        **({} if data.geographic else {"crs": None}),
+        **({} if data.geographic else {"crs": {"type": "name", "properties": {"name": _PLANE}}}),
         "features": features,
     }
     file.write(json.dumps(layer, allow_nan=False).encode())

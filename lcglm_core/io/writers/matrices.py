@@ -14,18 +14,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lcglm_core.core.data import Floats
-from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.data import EXTERNAL, Floats
 from lcglm_core.core.results import Flows, Result
-from lcglm_core.io.formats.visum import NAMES_ARE_IDS
+from lcglm_core.io.formats.visum import IDS_FOLLOW
+from lcglm_core.io.writers.intervals import Interval, hours_of, interval_of
 from lcglm_core.io.writers.summary import NOT_CONVERGED, product
 
 _BLOCK_CELLS = 250_000
 _LARGEST_NUMBER = 2**31 - 1
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def write_omx(result: Result, period: int, file: BinaryIO) -> None:
-    """The five matrices of `Ranges`. The lookup `zone` holds the ids, and `number` numbers text ids."""
+    """The five matrices of `Ranges`. The lookup `zone` holds the ids, and `number` numbers text ids.
+
+    Among ids that are whole numbers the external zone gets the next, since many tools take no text.
+    """
     flows = result.flows(period)
     zones, numbers = _zones(flows), _numbers(_zones(flows))
     n = len(zones)
@@ -38,6 +42,8 @@ def write_omx(result: Result, period: int, file: BinaryIO) -> None:
         omx.attrs["SHAPE"] = np.array([n, n], np.int32)
         omx.attrs["LCGLM_CONVERGED"] = np.int32(result.converged)
         omx.attrs["LCGLM_LEVEL"] = result.model.level
+        if (hours := hours_of(result, period)) is not None:
+            omx.attrs["LCGLM_HOURS"] = hours
         data, lookup = omx.create_group("data"), omx.create_group("lookup")
         for name, values in flows.ranges._asdict().items():
             chunks = min(n, max(1, 65_536 // n)), n
@@ -46,9 +52,13 @@ def write_omx(result: Result, period: int, file: BinaryIO) -> None:
                 matrix.attrs["NA"] = np.nan
             if not result.converged:
                 matrix.attrs["TITLE"] = matrix.attrs["description"] = np.bytes_(NOT_CONVERGED)
-        if all(re.fullmatch(r"0|[1-9][0-9]{0,17}", zone) for zone in zones):
-            ids = np.array([int(zone) for zone in zones], np.int64)
+        own = zones[:-1] if zones[-1] == EXTERNAL else zones
+        if own and all(re.fullmatch(r"0|[1-9][0-9]{0,17}", zone) for zone in own):
+            ids = np.array([int(zone) for zone in own], np.int64)
+            ids = np.append(ids, ids.max() + 1)[:n]
             lookup["zone"] = ids.astype(np.int32) if ids.max() <= _LARGEST_NUMBER else ids
+            if len(own) < n:
+                omx.attrs["LCGLM_EXTERNAL_ZONE"] = ids[-1]
         else:
             lookup["zone"] = np.array([zone.encode() for zone in zones])
             lookup["number"] = np.array(numbers, np.int32)
@@ -56,37 +66,47 @@ def write_omx(result: Result, period: int, file: BinaryIO) -> None:
 
 def write_visum(result: Result, period: int, file: BinaryIO) -> None:
     """Estimates alone, since the format has no room for intervals."""
-    flows = result.flows(period)
+    flows, interval = result.flows(period), interval_of(result, period, step=60)
     zones = _zones(flows)
     numbers = [str(number) for number in _numbers(zones)]
-    renamed = numbers != list(zones)
-    begin, end = (f"{seconds // 3600}.{seconds % 3600 // 60:02}" for seconds in _span(result, period))
-    lines = ["$O;D3", "* From  To", f"{begin} {end}", "* Factor", "1.00"]
-    lines += [NAMES_ARE_IDS] * renamed + [f"* {remark}" for remark in _remarks(result, period)]
-    file.write("".join(f"{line}\r\n" for line in lines).encode())
-    for origins, destinations, (values,) in _cells(numbers, [flows.estimate]):
-        file.write(_joined(origins, " ", destinations, " ", values, "\r\n"))
-    if renamed:
-        names = (
-            f'{number} "{" ".join(zone.splitlines())}"\r\n'
-            for number, zone in zip(numbers, zones, strict=True)
+    begin, end = (f"{seconds // 3600}.{seconds % 3600 // 60:02}" for seconds in interval[:2])
+    remarks = _remarks(result, period, interval)
+    if numbers != list(zones):
+        # SUMO's programs read this format too, and refuse Visum's own block of names.
+        named = (
+            f'Zone {n} is "{_one_line(zone)}"' for n, zone in zip(numbers, zones, strict=True) if n != zone
         )
-        file.write(("* Zone names\r\n$NAMES\r\n" + "".join(names)).encode())
+        remarks += [IDS_FOLLOW, *named]
+    lines = ["$O;D3", "* From  To", f"{begin} {end}", "* Factor", "1.00", *(f"* {line}" for line in remarks)]
+    file.write("".join(f"{line}\r\n" for line in lines).encode())
+    for origins, destinations, (values,) in _cells(numbers, [flows.estimate], interval.factor):
+        file.write(_joined(origins, " ", destinations, " ", values, "\r\n"))
 
 
 def write_sumo(result: Result, period: int, file: BinaryIO) -> None:
     """The estimate is `count`, and the ends of the intervals are further attributes."""
-    flows = result.flows(period)
-    begin, end = _span(result, period)
-    remarks = "".join(f"<!-- {re.sub('-(?=-)', '- ', remark)} -->\n" for remark in _remarks(result, period))
-    opening = f'<data>\n  <interval id="DEFAULT_VEHTYPE" begin="{begin}" end="{end}">\n'
-    file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n{remarks}{opening}'.encode())
-    ids = [escape(zone, {'"': "&quot;", "\n": "&#10;", "\t": "&#9;"}) for zone in _zones(flows)]
+    flows, interval = result.flows(period), interval_of(result, period)
+    ids = _xml_ids(_zones(flows))
+    remarks = _remarks(result, period, interval)
+    if any(map(_NOT_XML.search, _zones(flows))):
+        remarks.append("Characters that XML cannot hold are written in ids as _x0001_, with their code")
+    comments = "".join(f"<!-- {re.sub('-(?=-)', '- ', remark)} -->\n" for remark in remarks)
+    opening = f'<data>\n  <interval id="DEFAULT_VEHTYPE" begin="{interval.begin}" end="{interval.end}">\n'
+    file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n{comments}{opening}'.encode())
     names = ["count", *flows.ranges._fields[1:]]
-    for origins, destinations, values in _cells(ids, flows.ranges):
+    for origins, destinations, values in _cells(ids, flows.ranges, interval.factor):
         numbers = [part for name, value in zip(names, values, strict=True) for part in (f'" {name}="', value)]
         file.write(_joined('    <tazRelation from="', origins, '" to="', destinations, *numbers, '"/>\n'))
     file.write(b"  </interval>\n</data>\n")
+
+
+def _xml_ids(zones: Sequence[str]) -> list[str]:
+    spelt = (_NOT_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", zone) for zone in zones)
+    return [escape(zone, {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}) for zone in spelt]
+
+
+def _one_line(text: str) -> str:
+    return " ".join(_NOT_XML.sub(" ", text).splitlines())
 
 
 def _zones(flows: Flows) -> tuple[str, ...]:
@@ -111,7 +131,7 @@ def _numbers(zones: Sequence[str]) -> list[int]:
 
 
 def _cells(
-    ids: Sequence[str], matrices: Sequence[Floats]
+    ids: Sequence[str], matrices: Sequence[Floats], factor: float
 ) -> Iterator[tuple[pa.Array, pa.Array, list[pa.Array]]]:
     """Blocks of cells as text. Cells with no estimate are left out, and so are zeros off the diagonal."""
     names, (height, width) = pa.array(ids, pa.string()), matrices[0].shape
@@ -120,7 +140,7 @@ def _cells(
         block = matrices[0][top : top + step]
         diagonal = np.eye(len(block), width, k=top, dtype=bool)
         rows, columns = np.nonzero(np.isfinite(block) & ((block != 0) | diagonal))
-        values = [pc.cast(pa.array(matrix[top + rows, columns]), pa.string()) for matrix in matrices]
+        values = [pc.cast(pa.array(factor * matrix[top + rows, columns]), pa.string()) for matrix in matrices]
         yield names.take(top + rows), names.take(columns), values
 
 
@@ -129,34 +149,13 @@ def _joined(*parts: str | pa.Array) -> pa.Buffer:
     return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()
 
 
-def _clock_times(result: Result, period: int) -> tuple[int, int] | None:
-    """The seconds at which a period such as "07-08" or "07:30-08:30" begins and ends."""
-    clock = r"(\d\d?)(?:[:.]?([0-5]\d))?"
-    found = re.fullmatch(rf"{clock}\s*(?:-|–|to)\s*{clock}", result.periods[period].period)
-    if found is None:
-        return None
-    begin, end = (int(found[k]) * 3600 + int(found[k + 1] or 0) * 60 for k in (1, 3))
-    return begin, end + 86_400 * (end <= begin)
-
-
-def _span(result: Result, period: int) -> tuple[int, int]:
-    data, hours = result.study.data, 1.0
-    if isinstance(data, NetworkData):
-        date, time = result.periods[period]
-        lengths = data.counts["hours"][(data.counts["date"] == date) & (data.counts["period"] == time)]
-        hours = lengths.median() if len(lengths) else hours
-    return _clock_times(result, period) or (0, round(hours * 3600))
-
-
-def _remarks(result: Result, period: int) -> list[str]:
+def _remarks(result: Result, period: int, interval: Interval) -> list[str]:
     unknown = int(np.isnan(result.flows(period).estimate).sum())
     remarks = [
         "" if result.converged else NOT_CONVERGED,
         ", ".join(filter(None, [result.study.name, *result.periods[period]])),
         f"Written by {product()}",
-        ""
-        if _clock_times(result, period)
-        else "The study states no clock times, so check the times in this file",
+        interval.remark,
         f"Pairs left out because the data say nothing of them: {unknown:,}" if unknown else "",
     ]
-    return [" ".join(remark.split()) for remark in remarks if remark]
+    return [" ".join(_one_line(remark).split()) for remark in remarks if remark]

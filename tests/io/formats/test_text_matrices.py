@@ -136,7 +136,7 @@ def test_a_tntp_file_that_was_cut_short_is_warned_of():
         ("\x03\x00$BI\x00\x01", r"save the matrix in the \$O or \$V format"),
         (EMME + "1 all: 3\n", "line 7: expected an origin's number"),
         (EMME + "1 3:4 5\n", "line 7: expected an origin's number"),
-        ("t matrices\na matrix=mo1 x 0\n1 all:4\n", "no full matrix"),
+        ("t matrices\na matrix=ms1 x 0\nall all:4\n", "no full matrix"),
         (TRIPS.replace("3:1", "3:"), "line 6: expected"),
         (TRIPS + "1 : 2;\n", "from 3 to 1 was already given"),
         (TRIPS.replace("ZONES> 3", "ZONES> 3000000000"), "the limit is"),

@@ -1,4 +1,4 @@
-"""Headings of routes, links, nodes and turns."""
+"""Headings of routes, links, nodes and turns, and of the columns that split a long matrix."""
 
 from lcglm_core.io.tables.headings.common import FROM_NODE, GEOMETRY, LINK, PAIR, TIME, TO_NODE, ZONE, X, Y
 
@@ -62,11 +62,17 @@ HEADINGS = {
         "to_node": "tonode tonodeid tonodeno cnode nodec c",
         "allowed": "allowed permitted open",
         "banned": "banned prohibited forbidden ban",
+        "penalty": "penalty turnpenalty delay",
         "uses": "alloweduses modes tsysset",
     },
     "gmns": {},
     "slices": {
+        "date": "date day",
         "period": "period timeperiod timeofday tod",
-        "class": "class vehicleclass vehicletype vehclass userclass vehicle",
+        "class": "class vehicleclass vehicletype vehclass userclass",
+        "line": "line lineid route routeid service",
+        "junction": "junction junctionid junctionname intersection intersectionid intid site",
+        "direction": "direction dir directionid",
+        "trip": "tripid run runid",
     },
 }
