@@ -237,7 +237,7 @@ def test_links_without_ids_take_the_naming_of_the_counts(study, name):
         ({"nodes": "node,zone\nA,10\nB,2\nJ,0\nC,0"}, ["10", "2", "", "", ""]),
         ({"seed": "origin,destination,trips\nA,C,5"}, ["A", "", "", "C", ""]),
         ({"nodes": NODES, "zones": "zone,x,y\nWest,-1,9\nEast,22,-9"}, ["West", "", "", "", "East"]),
-        ({}, [*"ABJCD"]),
+        ({}, ["A", "B", "", "C", "D"]),
     ],
 )
 def test_zones_find_their_nodes(network, files, zones):
