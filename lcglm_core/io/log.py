@@ -1,7 +1,7 @@
 """What is learnt, guessed and asked while a file is read."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -24,13 +24,24 @@ class Guess:
 class Question(InputError):
     """A file that can be read in more than one way. The option `key` of `source` settles it."""
 
-    def __init__(self, source: Source, key: str, prompt: str, choices: tuple[Any, ...]) -> None:
+    def __init__(
+        self,
+        source: Source,
+        key: str,
+        prompt: str,
+        choices: tuple[Any, ...],
+        likely: Sequence[Any] | None = None,
+        typed: bool = False,
+    ) -> None:
+        """`likely` is given where the answer may be several choices. If `typed`, it may be none of them."""
         self.source, self.key, self.prompt, self.choices = source, key, prompt, choices
+        self.likely, self.typed = likely, typed or not choices
         values = [json.dumps(choice, ensure_ascii=False) for choice in choices] or ['"..."']
         file = json.dumps(source.name, ensure_ascii=False)
-        message = (
-            f"{prompt} Say so in the study file: {source.role} = {{ file = {file}, {key} = {values[0]} }}."
+        value = (
+            json.dumps(likely if len(likely) > 1 else likely[0], ensure_ascii=False) if likely else values[0]
         )
+        message = f"{prompt} Say so in the study file: {source.role} = {{ file = {file}, {key} = {value} }}."
         super().__init__(message + f" The choices are {listed(values, 20)}." * (len(values) > 1))
 
 
@@ -41,6 +52,8 @@ class Log:
     source: Source
     guesses: dict[str, Guess] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    classes: tuple[str, ...] = ()
+    """The vehicle classes that a file of counts tells apart, as it labels them."""
 
     @property
     def name(self) -> str:
@@ -53,14 +66,14 @@ class Log:
         """The option `key` if it was given, or else `value`."""
         value = self.source.options.get(key, value)
         choices = tuple(choices)
-        if choices and value is not None and value not in choices:
+        if choices and isinstance(value, str | int | float) and value not in choices:
             choices = (*choices, value)
         self.guesses[key] = Guess(key, label, value, choices)
         return value
 
-    def ask(self, key: str, label: str, prompt: str, choices: Iterable[Any]) -> Question:
+    def ask(self, key: str, label: str, prompt: str, choices: Iterable[Any], **manner: Any) -> Question:
         self.guesses[key] = Guess(key, label, None, tuple(choices))
-        return Question(self.source, key, prompt, self.guesses[key].choices)
+        return Question(self.source, key, prompt, self.guesses[key].choices, **manner)
 
     def stage(self, stage: str, keys: Iterable[str], make: "Callable[[Log], T]") -> T:
         """A step that depends only on the options `keys`, and is done once for each choice of them."""

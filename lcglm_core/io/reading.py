@@ -1,7 +1,7 @@
 """One input, read for its role: what it holds, what was guessed, and a preview."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -11,8 +11,9 @@ import pandas as pd
 from lcglm_core.core.messages import Finding, InputError, counted
 from lcglm_core.core.sources import Source
 from lcglm_core.io.content import Content, content_of
+from lcglm_core.io.counts import classes
 from lcglm_core.io.log import Guess, Log
-from lcglm_core.io.options import check_options
+from lcglm_core.io.options import LATE, check_options
 from lcglm_core.io.parsed import Matrix
 from lcglm_core.io.roles.counts import read_counts
 from lcglm_core.io.roles.matrix import read_matrix
@@ -49,6 +50,8 @@ class Reading:
     """What the role's reader in `lcglm_core.io.roles` returns."""
     guesses: tuple[Guess, ...] = ()
     findings: tuple[Finding, ...] = ()
+    classes: tuple[str, ...] = ()
+    """The vehicle classes that a file of counts tells apart, as it labels them."""
 
     @property
     def summary(self) -> str:
@@ -77,7 +80,10 @@ class Reading:
             frame.insert(0, "from \\ to", value.origins[:_PREVIEW_ROWS])
             return frame
         frame = (value.table if isinstance(value, Layer | RouteList) else value).head(_PREVIEW_ROWS)
-        frame = frame.drop(columns=["file", "row", "numbered"], errors="ignore").reset_index(drop=True)
+        frame = frame.drop(columns=["file", "row", "numbered", "start", "span"], errors="ignore")
+        frame = frame.reset_index(drop=True)
+        for column in frame.select_dtypes("category"):
+            frame[column] = frame[column].astype("str").str.replace("\t", " ")
         if isinstance(value, RouteList):
             steps = np.split(value.steps[: value.starts[len(frame)]], value.starts[1 : len(frame)])
             frame["nodes" if value.by_nodes else "links"] = [tuple(value.names[these]) for these in steps]
@@ -109,9 +115,23 @@ def _attempt(source: Source) -> tuple[Reading, InputError | None]:
                 value = _READERS[source.role][0](content_of(log), log)
         except InputError as refusal:
             error = refusal
-        return Reading(source, value, tuple(log.guesses.values()), tuple(dict.fromkeys(log.findings))), error
+        except MemoryError:
+            error = InputError(
+                f"{source.title} is too large for this computer's memory. Cut it down to the study area and "
+                "dates."
+            )
+        findings = tuple(dict.fromkeys(log.findings))
+        return Reading(source, value, tuple(log.guesses.values()), findings, log.classes), error
 
-    return source.keep(f"as {source.role}", source.manner, attempt)
+    if source.role != "counts" or source.options.keys().isdisjoint(LATE):
+        reading, error = source.keep(f"as {source.role}", source.manner, attempt)
+        return replace(reading, source=source), error
+    reading, error = _attempt(source.with_options(**dict.fromkeys(LATE)))
+    try:
+        check_options(source)
+    except InputError as refusal:
+        error = refusal
+    return replace(reading, source=source), error
 
 
 def read(source: Source) -> Reading:
@@ -173,3 +193,14 @@ def edited(source: Source, frame: pd.DataFrame) -> Source:
 
 def _decided(source: Source) -> dict[str, Any]:
     return {guess.key: guess.value for guess in guesses(source) if guess.value not in (None, "")}
+
+
+def with_classes_of(source: Source, model: object) -> Source:
+    """A file whose classes would be added up, with those that the model names kept apart instead."""
+    named = getattr(model, "classes", None)
+    if not named or source.role != "counts" or "classes" in source.options:
+        return source
+    reading = _attempt(source)[0]
+    added = any((guess.key, guess.value) == ("classes", classes.ADD) for guess in reading.guesses)
+    found = [name for name in named if classes.called(name, reading.classes)]
+    return source.with_options(classes=found) if added and found else source

@@ -1,5 +1,7 @@
 """Routes, found on the links."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,26 @@ class LinkFinder:
         if self.has_ends:
             codes, self.nodes = pd.factorize(pd.concat([links["from_node"], links["to_node"]]))
             self.tail, self.head = np.split(codes, 2)
+
+    def note(self, message: str) -> None:
+        self.findings.append(Finding("note", message))
+
+    def warn(self, message: str) -> None:
+        self.findings.append(Finding("warning", message))
+
+    @cached_property
+    def parallel(self) -> np.ndarray:
+        """Whether another link joins the same nodes the same way."""
+        return pd.Index(self.tail * len(self.nodes) + self.head).duplicated(keep=False)
+
+    @cached_property
+    def opposite(self) -> Ints:
+        """The link that joins each link's nodes the other way, or -1 unless there is just one."""
+        if not self.has_ends:
+            return self.twin
+        back = self.between(self.head, self.tail)
+        clear = (back >= 0) & ~self.parallel[back] & (self.head != self.tail)
+        return np.where(self.twin >= 0, self.twin, np.where(clear, back, -1))
 
     def between(self, tails: Ints, heads: Ints) -> Ints:
         """The cheapest link from each node to the next, or -1."""

@@ -1,6 +1,6 @@
 """Counts from all files, with their sites found on the links."""
 
-import re
+import json
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 from typing import Any
@@ -8,14 +8,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.core.data import Ints
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
 from lcglm_core.io import limits
-from lcglm_core.io.assembly.paths import LinkFinder, turned
+from lcglm_core.io.assembly import placing, site_links
+from lcglm_core.io.assembly.locating import locate_sites
+from lcglm_core.io.assembly.paths import LinkFinder
+from lcglm_core.io.assembly.roads import Roads
+from lcglm_core.io.counts import coded
+from lcglm_core.io.counts.picking import PICKS, picked
+from lcglm_core.io.counts.where import place_keys
 from lcglm_core.io.reading import Reading
 from lcglm_core.io.tables import dates
-from lcglm_core.io.tables.ids import clean, locate, natural_order
+from lcglm_core.io.tables.ids import locate, natural_order
 
-_COUNT_COLUMNS = ["link", "kind", "links", "count", "date", "period", "screenline", "error", "role", "hours"]
+_COLUMNS = [
+    "link",
+    "kind",
+    "links",
+    "count",
+    "date",
+    "period",
+    "screenline",
+    "error",
+    "role",
+    "hours",
+    "reason",
+]
+_MANY_PERIODS = 100
+_PICK = ("Pick dates and hours", "Data")
 
 
 def files_named(names: Sequence[str]) -> str:
@@ -31,8 +52,8 @@ def gathered(readings: Sequence[Reading], findings: list[Finding]) -> pd.DataFra
     One file alone does so only if its name has both.
     """
     tables, named = [], []
-    for reading in readings:
-        table, name = reading.value, reading.source.title
+    for number, reading in enumerate(readings):
+        table, name = reading.value.assign(source=np.int32(number)), reading.source.title
         in_name = dict(zip(("date", "period"), dates.in_file_name(name), strict=True))
         taken = {
             key: text
@@ -40,7 +61,11 @@ def gathered(readings: Sequence[Reading], findings: list[Finding]) -> pd.DataFra
             if text and key not in reading.source.options and (table[key] == "").all()
         }
         if taken and (len(readings) > 1 or all(in_name.values())):
-            table = table.assign(**taken).fillna({"hours": dates.duration(taken.get("period", "")) or np.nan})
+            table = table.assign(**{key: coded.same(text, len(table)) for key, text in taken.items()})
+            if length := dates.duration(taken.get("period", "")):
+                table = table.fillna(
+                    {"hours": length, "span": length, "start": dates.start_of(taken["period"])}
+                )
             named.append(f"{PurePosixPath(name).name} is for {' '.join(taken.values())}")
         tables.append(table)
     if named:
@@ -50,183 +75,247 @@ def gathered(readings: Sequence[Reading], findings: list[Finding]) -> pd.DataFra
         )
     if not any(table["count"].notna().any() for table in tables):
         raise InputError("The count files hold no counts. Fill them in, or give other files.")
-    counts = pd.concat(tables, ignore_index=True).fillna({"hours": 1.0})
-    # "AM" and "am" are one period.
-    counts["period"] = counts["period"].groupby(counts["period"].str.casefold()).transform("min")
+    counts = coded.stacked(tables).fillna({"hours": 1.0})
+    for column in ("period", "class"):
+        # "AM" and "am" are one period.
+        spelt = {text.casefold(): text for text in sorted(counts[column].array.categories, reverse=True)}
+        counts[column] = coded.mapped(counts[column].array, lambda text: spelt[text.casefold()])  # noqa: B023
     return counts
 
 
+def _sites(counts: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
+    """Each count's site, and a row for each site of each file."""
+    site, first = coded.groups([counts["source"], *place_keys(counts)])
+    sites = counts.iloc[first].reset_index(drop=True)
+    texts = sites.select_dtypes("category").columns
+    sites = sites.astype(dict.fromkeys(texts, object))
+    values = counts["count"].to_numpy()
+    sites["counted"], sites["busy"] = (
+        np.bincount(site, test) > 0 for test in (~np.isnan(values), values > 0)
+    )
+    # Whether an id has two counts at one time, which only their directions tell apart.
+    sites["repeated"] = False
+    if sites["direction"].nunique() > 1:
+        when, _ = coded.groups(counts[key] for key in ("link", "site", "date", "period", "class"))
+        sites["repeated"] = np.bincount(site, np.bincount(when)[when] > 1) > 0
+    return site, sites
+
+
 def mentioned_links(counts: pd.DataFrame) -> list[str]:
-    return [
-        *counts["link"][counts["link"] != ""].unique(),
-        *(link for links in counts["links"].unique() for link in links),
-    ]
-
-
-def counts_on(finder: LinkFinder, counts: pd.DataFrame) -> pd.DataFrame:
-    """As `NetworkData.counts` has them."""
-    keys = ["link", "kind", "links", "nodes", "screenline"]
-    site = counts.groupby(keys, sort=False).ngroup().to_numpy()
-    sites = counts.iloc[np.unique(site, return_index=True)[1]]
-    counted_sites = np.bincount(site, counts["count"].notna()) > 0
-    paths = _site_links(finder, sites, counted_sites | (sites["screenline"] != "").to_numpy())
-
-    members: dict[str, dict[int, None]] = {}
-    for row, path in zip(sites.itertuples(), paths, strict=True):
-        if row.screenline and len(path) == 1:
-            members.setdefault(row.screenline, {}).update(dict.fromkeys(_site(finder, row, path, {})[2]))
-    for link, screenline in enumerate(finder.links.get("screenline", ())):
-        if screenline:
-            members.setdefault(screenline, {})[link] = None
-    ids, described = finder.ids.tolist(), []
-    for row, path, is_counted in zip(sites.itertuples(), paths, counted_sites, strict=True):
-        label, kind, path = _site(finder, row, path, members) if is_counted else ("", "", ())
-        links = tuple(ids[link] for link in path)
-        described.append(
-            (label or {"turn": " > ", "screenline": " + "}.get(kind, "").join(links), kind, links)
-        )
-    counts[["link", "kind", "links"]] = pd.DataFrame(described).iloc[site].set_axis(counts.index)
-    counts = counts[counts["count"].notna()].astype({"link": "str", "kind": "str", "role": "str"})
-    _refuse_duplicates(counts)
-    if counts["date"].nunique() > 1 and not counts.duplicated(["link", "period"]).any():
-        message = (
-            f"No site was counted on more than one of the {counts['date'].nunique()} dates, so each date's "
-            "estimate rests on a few sites. If the counts are all of one typical day, leave the dates out."
-        )
-        finder.findings.append(Finding("warning", message))
-    busiest = counts.groupby(["date", "period"]).size().max()
-    limits.check(busiest, limits.MOST_COUNTS, "counts in one period", files_named(counts["file"].unique()))
-    return counts[_COUNT_COLUMNS].reset_index(drop=True)
-
-
-def _site_links(finder: LinkFinder, sites: pd.DataFrame, needed: np.ndarray) -> list[tuple[int, ...]]:
-    """The links that each site names; none for the total of a screenline that is named alone."""
-    file = files_named(sites["file"].unique())
-    whole = locate(sites["link"], finder.ids, file, [])
-    words = [
-        links if links and (len(links) > 1 or at < 0) else (link,) if at >= 0 else _split(link, file)
-        for link, links, at in zip(sites["link"], sites["links"], whole, strict=True)
-    ]
-    found = iter(locate([word for these in words for word in these], finder.ids, file, finder.findings))
-    paths = [tuple(int(next(found)) for _ in these) for these in words]
-    by_nodes = [
-        k
-        for k, nodes in enumerate(sites["nodes"])
-        if nodes and (not paths[k] or (-1 in paths[k] and finder.has_ends))
-    ]
-    if by_nodes:
-        chains = sites["nodes"].iloc[by_nodes].tolist()
-        nodes = finder.node_codes([node for chain in chains for node in chain], file)
-        links = finder.between(nodes[:-1], nodes[1:]).tolist()
-        for k, chain, stop in zip(by_nodes, chains, np.cumsum([len(chain) for chain in chains]), strict=True):
-            paths[k], words[k] = (
-                tuple(links[stop - len(chain) : stop - 1]),
-                (" to ".join(chain),) * (len(chain) - 1),
-            )
-        _refuse_parallel(finder, sites.iloc[by_nodes], [paths[k] for k in by_nodes])
-    lost = [k for k, path in enumerate(paths) if -1 in path and needed[k]]
-    if lost:
-        names = []
-        for k in lost:
-            whole_id = sites["link"].iloc[k] if max(paths[k]) < 0 and not sites["links"].iloc[k] else ""
-            names.append(whole_id or words[k][paths[k].index(-1)])
-        row = sites.iloc[lost[0]]
-        others = f" Nor is link {listed(names[1:], 5)}." * (len(lost) > 1)
-        raise InputError(
-            f"Row {row['row']:,} of {row['file']} has a count on the unknown link {names[0]}, which is not "
-            f"in {finder.name}.{others} Use its ids, such as {listed(finder.ids[:2])}, or delete the count."
-        )
-    return [() if -1 in path else path for path in paths]
-
-
-def _split(text: str, file: str) -> tuple[str, ...]:
-    return tuple(clean(word, file) for word in re.split(r"(?:->|[\s;+>|])+", text) if word)
-
-
-def _refuse_parallel(finder: LinkFinder, sites: pd.DataFrame, paths: list[tuple[int, ...]]) -> None:
-    parallel = pd.Index(finder.tail * len(finder.nodes) + finder.head).duplicated(keep=False)
-    for row, path in zip(sites.itertuples(), paths, strict=True):
-        for link in path:
-            if link >= 0 and parallel[link]:
-                rivals = finder.ids[(finder.tail == finder.tail[link]) & (finder.head == finder.head[link])]
-                raise InputError(
-                    f"Row {row.row:,} of {row.file} gives its link by its nodes, but links {listed(rivals)} "
-                    "all join them. Add a link column that says which was counted."
-                )
-
-
-def _site(
-    finder: LinkFinder, row: Any, path: tuple[int, ...], members: dict[str, dict[int, None]]
-) -> tuple[str, str, tuple[int, ...]]:
-    """A site's own label if it has one, its kind, and its links."""
-    where = f"Row {row.row:,} of {row.file}"
-    if not path:
-        if row.screenline not in members:
-            raise InputError(
-                f"{where} has a total for the screenline {row.screenline}, which has no links. "
-                "List them under link, with spaces between."
-            )
-        return row.screenline, "screenline", tuple(members[row.screenline])
-    if len(path) == 1:
-        twin = finder.twin[path[0]]
-        if twin > path[0] and not row.nodes and row.kind != "link":
-            message = (
-                "A count on a two-way link was taken as the total of both directions. "
-                "To count one, give its from_node and to_node."
-            )
-            finder.findings.append(Finding("note", message))
-            return finder.ids[path[0]], "screenline", (path[0], int(twin))
-        return "", "link", path
-    kind = row.kind or ("turn" if row.nodes else "screenline" if row.screenline else "")
-    if finder.has_ends and kind != "screenline":
-        along = turned(finder, np.array(path), np.array([0, len(path)]))
-        if (finder.head[along[:-1]] == finder.tail[along[1:]]).all():
-            kind, path = "turn", tuple(along.tolist())
-        elif kind == "turn":
-            raise InputError(
-                f"{where} has a turn over links {listed(finder.ids[list(path)])}, which do not follow each "
-                "other. List them in the order of travel."
-            )
-        else:
-            kind = "screenline"
-    if kind not in ("turn", "screenline"):
-        raise InputError(
-            f"{where} names several links. Add a column called kind that says turn or screenline."
-        )
-    own = row.link if row.links and row.link and row.link not in finder.ids else ""
-    return own or (row.screenline if kind == "screenline" else ""), kind, path
-
-
-def _refuse_duplicates(counts: pd.DataFrame) -> None:
-    site = [
-        tuple(sorted(links)) if kind == "screenline" else links
-        for kind, links in zip(counts["kind"], counts["links"], strict=True)
-    ]
-    keys = counts[["kind", "date", "period"]].assign(site=site)
-    twice = keys.duplicated(keep=False)
-    if twice.any():
-        groups = keys[twice].groupby(list(keys), sort=False).ngroup()
-        rows = counts[twice][groups == 0]
-        first = rows.iloc[0]
-        when = " ".join(filter(None, [first["date"], first["period"]]))
-        places = listed((f"{row.count:g} in row {row.row:,} of {row.file}" for row in rows.itertuples()), 4)
-        others = counts["link"][twice][groups > 0].unique()
-        site_name = f"{first['kind'].capitalize()} {first['link']}"
-        raise InputError(
-            f"{site_name} has duplicate counts{f' for {when}' * bool(when)}: {places}."
-            + f" So does {listed(others, 5)}." * bool(len(others))
-            + " Keep one, or tell them apart by date or period."
-        )
+    own = counts["site"][counts["link"] == ""] if "x" not in counts and "latitude" not in counts else []
+    listed_ = (link for links in counts["links"].unique() for link in links.split("\t"))
+    return list(filter(None, [*counts["link"].unique(), *pd.unique(pd.Series(own)), *listed_]))
 
 
 def link_ids(routed: list[str], counts: pd.DataFrame) -> list[str]:
     """The links of a study that has no link file: those of its routes, and any others that are counted."""
     known = pd.Index(routed, dtype="str")
-    counts = counts[counts["count"].notna()]
-    alone = [link for link in counts["link"][counts["links"].map(len) == 0].unique() if link]
-    words = [word for links in counts["links"].unique() for word in links]
-    for link, at in zip(alone, locate(alone, known, "", []), strict=True):
-        parts = _split(link, "")
+    sites = counts.iloc[coded.groups([*place_keys(counts), counts["count"].notna().to_numpy()])[1]]
+    sites = sites[sites["count"].notna()]
+    labels = site_links.own_ids(sites[sites["links"] == ""], known)[0]
+    alone = list(dict.fromkeys(filter(None, labels)))
+    words = [word for links in sites["links"].unique() for word in links.split("\t") if word]
+    for link, at in zip(alone, locate(alone, known, "", [], merging=True), strict=True):
+        parts = site_links.split(link)
         words += [] if at >= 0 else parts if known.isin(parts).any() else [link]
-    unknown = [word for word, at in zip(words, locate(words, known, "", []), strict=True) if at < 0]
-    return natural_order({*routed, *unknown})
+    found = locate(words, known, "", [], merging=True)
+    return natural_order({*routed, *(word for word, at in zip(words, found, strict=True) if at < 0)})
+
+
+def counts_on(finder: LinkFinder, counts: pd.DataFrame) -> pd.DataFrame:
+    return located(finder, counts, None, False, [])["counts"]
+
+
+def located(
+    finder: LinkFinder,
+    counts: pd.DataFrame,
+    nodes: pd.DataFrame | None,
+    geographic: bool,
+    readings: Sequence[Reading],
+) -> dict[str, Any]:
+    """`counts` and `count_sites`, as `NetworkData` has them, from the counts that were `gathered`."""
+    own = [reading for reading in readings if reading.source.role == "counts"]
+    file = files_named(list(counts["file"].unique()))
+    roads = Roads(finder, nodes, geographic) if nodes is not None and nodes["x"].notna().any() else None
+    site, sites = _sites(counts)
+    found, placed = locate_sites(
+        finder, sites, roads if roads and len(roads.pieces[0]) else None, own, readings, file
+    )
+    keys = [
+        (kind, path if kind == "turn" else tuple(sorted(path)))
+        for kind, path in found[["kind", "path"]].to_numpy()
+    ]
+    place = pd.factorize(pd.Series(keys))[0]
+    counts = counts[
+        [
+            "file",
+            "row",
+            "source",
+            "count",
+            "date",
+            "period",
+            "start",
+            "span",
+            "hours",
+            "class",
+            "screenline",
+            "error",
+            "role",
+            "reason",
+        ]
+    ]
+    counts = counts.assign(site=site, place=place[site], link=coded.labelled(found["label"], site))
+    counts = counts[(found["path"].map(len) > 0).to_numpy()[site] & counts["count"].notna()]
+    if placed is not None:
+        counts = _one_site_a_link(counts, placed)
+        placed = _count_sites(finder, placed, found, file)
+    if counts.empty:
+        raise InputError(_nothing_placed(placed, file, geographic))
+    _refuse_duplicates(_with_roles(counts, own), found["kind"])
+    counts = _with_roles(_picked(counts, own, finder.findings), own)
+    _check_periods(counts, finder, file)
+    ids = finder.ids.tolist()
+    links = pd.Series([tuple(ids[link] for link in path) for path in found["path"]], dtype=object)
+    site = counts["site"].to_numpy()
+    counts = counts.assign(kind=coded.labelled(found["kind"], site), links=links.to_numpy()[site])
+    counts = counts[[*_COLUMNS, *["class"] * bool((counts["class"] != "").any())]].reset_index(drop=True)
+    for column in counts.select_dtypes("category"):
+        cells = counts[column].array
+        counts[column] = cells.categories.astype("str").array.take(cells.codes)
+    return {"counts": counts, "count_sites": placed}
+
+
+def _one_site_a_link(counts: pd.DataFrame, placed: pd.DataFrame) -> pd.DataFrame:
+    """Of two sites that were placed on one link at one time, the less likely may be on a road that the
+    network lacks, and is left out."""
+    weight = placed["weight"].where(placed["verdict"] == placing.PLACED, np.inf)
+    weight = weight.reindex(range(counts["site"].to_numpy().max(initial=0) + 1), fill_value=np.inf).to_numpy()
+    when, first = coded.groups(counts[key] for key in ("place", "date", "period", "class"))
+    if len(first) == len(when):
+        return counts
+    site = counts["site"].to_numpy()
+    order = np.argsort(-weight[site], kind="stable")
+    winner = site[order][pd.Series(np.arange(len(order))).groupby(when[order]).min().to_numpy()][when]
+    # The same counter in two files is a duplicate, and no rival.
+    names = placed["site"].reindex(range(len(weight))).to_numpy(object)
+    beaten = np.unique(site[(names[site] != names[winner]) & np.isfinite(weight[site])])
+    placed.loc[beaten, "verdict"] = placing.SHARED
+    return counts[~np.isin(site, beaten)]
+
+
+def _count_sites(finder: LinkFinder, placed: pd.DataFrame, found: pd.DataFrame, file: str) -> pd.DataFrame:
+    paths = zip(found["path"][placed.index], placed["verdict"], strict=True)
+    placed["links"] = [() if verdict == placing.SHARED else path for path, verdict in paths]
+    placed = placed.drop_duplicates(["site", "x", "y", "links"])
+    placing.report(placed, finder, file)
+    ids = finder.ids.tolist()
+    named = {c: [tuple(ids[link] for link in path) for path in placed[c]] for c in ("links", "nearby")}
+    columns = ["site", "x", "y", "direction", "links", "distance", "verdict", "nearby"]
+    return placed.assign(**named)[columns].reset_index(drop=True)
+
+
+def _nothing_placed(placed: pd.DataFrame | None, file: str, geographic: bool) -> str:
+    if placed is None or (placed["verdict"] != placing.FAR).any():
+        why = "" if placed is None else f" ({listed(placed['verdict'].str.lower().unique())})"
+        return (
+            f"No count of {file} could be placed on the network{why}. Add a link column, or give each count "
+            "a compass direction and a position nearer to its road."
+        )
+    whose = "the counts" if geographic else "the network"
+    return (
+        f"No site of {file} is within reach of a link: the first is at ({placed['x'].iloc[0]:.8g}, "
+        f"{placed['y'].iloc[0]:.8g}). Give the coordinate system of {whose}, or a longer reach. In a study "
+        'file, add crs = "EPSG:27700" or reach = 200 to the entry for the file.'
+    )
+
+
+def _refuse_duplicates(counts: pd.DataFrame, kinds: pd.Series) -> None:
+    counts = counts[counts["role"] != "ignore"] if "ignore" in counts["role"].array.categories else counts
+    group, first = coded.groups(counts[key] for key in ("place", "date", "period", "class"))
+    if len(first) == len(group):
+        return
+    twice = np.bincount(group)[group] > 1
+    rows = counts[group == group[np.argmax(twice)]]
+    one = rows.iloc[0]
+    when = " ".join(filter(None, [one["date"], one["period"], one["class"]]))
+    places = listed(
+        (f"{row.count:g} in row {row.row:,} of {row.file}" for row in rows.head(50).itertuples()), 4
+    )
+    others = [link for link in counts["link"][twice].unique() if link != one["link"]]
+    raise InputError(
+        f"{kinds[one['site']].capitalize()} {one['link']} has duplicate "
+        f"counts{f' for {when}' * bool(when)}: {places}."
+        + f" So does {listed(others, 5)}." * bool(others)
+        + " Keep one, or tell them apart by date or period."
+    )
+
+
+def _picked(counts: pd.DataFrame, readings: Sequence[Reading], findings: list[Finding]) -> pd.DataFrame:
+    """Files with the same picks are taken together, since a period may be spread over several."""
+    alike: dict[str, list[int]] = {}
+    for number, reading in enumerate(readings):
+        picks = {key: value for key in PICKS if (value := reading.source.options.get(key))}
+        alike.setdefault(json.dumps(picks, default=str), []).append(number)
+    if set(alike) <= {"{}"}:
+        return counts
+    parts = []
+    for picks, numbers in alike.items():
+        if len(part := counts[counts["source"].isin(numbers)]):
+            name = files_named([readings[number].source.title for number in numbers])
+            parts.append(picked(part, json.loads(picks), name, findings))
+    return coded.stacked(parts)
+
+
+def _with_roles(counts: pd.DataFrame, readings: Sequence[Reading]) -> pd.DataFrame:
+    """With the option `roles`, whose later entries overrule the earlier."""
+    choices = [choice for reading in readings for choice in reading.source.options.get("roles", ())]
+    if not choices:
+        return counts
+    which = np.zeros(len(counts), dtype=np.intp)
+    for number, choice in enumerate(choices, start=1):
+        keys = [key for key in ("link", "date", "period") if key in choice]
+        which[np.all([counts[key] == str(choice[key]) for key in keys], axis=0)] = number
+    for column in ("role", "reason"):
+        labels = ["", *(str(choice.get(column, "")) for choice in choices)]
+        cells = counts[column].array
+        codes = np.where(which > 0, len(cells.categories) + which, cells.codes)
+        counts = counts.assign(**{column: coded.labelled([*cells.categories, *labels], codes)})
+    return counts
+
+
+def _check_periods(counts: pd.DataFrame, finder: LinkFinder, file: str) -> None:
+    period, first = coded.groups([counts["date"], counts["period"]])
+    limits.check(np.bincount(period).max(), limits.MOST_COUNTS, "counts in one period", file)
+    days, times = (
+        counts["date"].nunique(),
+        len(coded.groups(counts[key] for key in ("place", "period", "class"))[1]),
+    )
+    if days > 1 and times == len(counts):
+        lead = (
+            f"No site was counted on more than one of the {days} dates, so each date's estimate rests on a "
+            "few sites."
+        )
+        finder.warn(
+            Doubt(
+                lead, "If the counts are all of one typical day, average the dates.", effect=0.6, remedy=_PICK
+            )
+        )
+    if len(first) > _MANY_PERIODS:
+        lead = (
+            f"The counts fall into {len(first):,} dates and periods, each with its own estimate, which will "
+            "be slow."
+        )
+        finder.warn(
+            Doubt(lead, "Pick the dates and hours that matter, and average them.", effect=0.4, remedy=_PICK)
+        )
+    timed = counts["start"].notna().to_numpy()
+    if timed.any():
+        _, own = coded.groups([counts["place"][timed], counts["date"][timed], counts["class"][timed]])
+        slots = (
+            counts[timed].groupby(["date", "span"], observed=True, dropna=False)["start"].transform("nunique")
+        )
+        if (absent := int(slots.to_numpy()[own].sum() - timed.sum())) > 0:
+            finder.note(
+                f"{file} lacks {counted(absent, 'count')} at times when other sites were counted. Gaps are "
+                "not taken as 0."
+            )

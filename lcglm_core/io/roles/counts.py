@@ -1,131 +1,217 @@
-"""Traffic counts: on links, on turns and across screenlines, by date and period."""
-
-import re
-from dataclasses import replace
+"""Traffic counts as agencies publish them, turned into a row for each site, time and class."""
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import InputError, counted
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.messages import Doubt, InputError, counted, listed
 from lcglm_core.io.content import Content, table_of
+from lcglm_core.io.counts import adding, classes, coded, times, where
+from lcglm_core.io.counts.measures import Measure, find_measures, is_hourly_rate, stated_hours
 from lcglm_core.io.log import Log
+from lcglm_core.io.parsed import Parsed
 from lcglm_core.io.tables import dates, names
 from lcglm_core.io.tables.fields import Fields
-from lcglm_core.io.tables.grid import texts
 from lcglm_core.io.tables.table import Table
 
 _ROLES = {
     **dict.fromkeys(("", "fit", "fitted", "calibrate", "calibration", "calib", "cal", "c", "train"), "fit"),
     **dict.fromkeys(("validate", "validation", "valid", "val", "v", "holdout", "test"), "validate"),
+    **dict.fromkeys(("ignore", "ignored", "exclude", "excluded"), "ignore"),
 }
-_KINDS = ("", "link", "turn", "screenline")
-_TURNS = (("a", "b", "c"), ("anode", "bnode", "cnode"), ("nodea", "nodeb", "nodec"))
 _UNITS = ("share", "percent", "vehicles")
-_PERIODS = r"(?i)(am|pm|ip|op|md|nt|ev|morning|midday|inter-?peak|off-?peak|evening|night)( ?peak)?"
 
 
 def read_counts(content: Content, log: Log) -> pd.DataFrame:
     """The columns of `NetworkData.counts`, before the sites are found on the network.
 
-    A site is given by `link` (one id or several), `links` or `nodes`. `kind` may be "", `hours` and
-    `count` NaN, and `file` and `row` are for messages.
+    A site is given by the columns of `where.PLACE`. `start` and `span` are the hour of the day at which its
+    interval began and its length, and `hours` is how long the count stands for; these and `count` may be
+    NaN. `file` and `row` are for messages. Text is held as categories.
     """
-    fields = Fields(_stacked(table_of(content, log, "counts"), log), log, "counts", ("link", "count"))
-    site = _site_fields(fields)
-    fields.need(*site, "count", first="link", number="count")
-    fields.drop_totals(*site)
-    (count,) = fields.numbers("count", sort="counts")
-    named = " to ".join(f"{{{field}}}" for field in site)
-    remedy = "A count must be 0 or more. Leave it blank if it is missing."
-    fields.refuse(count < 0, f"has the negative count {{count}} on link {named}", remedy)
-    fields.refuse(count >= 1e9, f"has the count {{count}} on link {named}", remedy)
+    table = tidy_counts(table_of(content, log, "counts"), log)
+    if "x" in table:
+        stated = content.crs if isinstance(content, Parsed) else None
+        log.guess("crs", "Coordinates", stated, ("plane", "EPSG:4326"))
+    return table
 
-    table = pd.DataFrame({"file": log.name, "row": fields.table.rows, "count": count})
-    table["link"] = fields.ids("link", optional=True) if site == ["link"] else ""
-    table["screenline"] = fields.ids("screenline", optional=True)
-    table["links"] = _tuples(fields, "from_link", "to_link")
-    if "links" in fields:
-        table["links"] = [
-            own or tuple(text.split()) for own, text in zip(table["links"], fields.text("links"), strict=True)
-        ]
-    table["nodes"] = _tuples(fields, "from_node", "via_node", "to_node")
-    nowhere = (
-        (table["link"] == "")
-        & (table["screenline"] == "")
-        & (table["links"].map(len) + table["nodes"].map(len) == 0)
-    )
-    fields.refuse(
-        nowhere.to_numpy() & ~np.isnan(count), "has a count but no link", "Fill it in, or delete the row."
-    )
-    kind = fields.text("kind").str.lower()
-    fields.refuse(~kind.isin(_KINDS), "has the kind “{kind}”", "Write link, turn or screenline.")
-    table["kind"] = kind.where((kind != "") | (fields.text("to_link") == ""), "turn")
-    table["role"], table["error"] = _roles(fields), _errors(fields, count)
-    table["date"], table["period"] = _times(fields)
+
+def tidy_counts(given: Table, log: Log, *, sited: bool = True) -> pd.DataFrame:
+    """Unless `sited`, a table may be of one site that it does not name."""
+    fields = Fields(given, log, "counts", ("link", "count"))
+    named = where.find_site_columns(fields, needed=sited)
+    fields.drop_totals(*named) if named else None
+    _drop_subtotals(fields)
+    table = pd.DataFrame({"file": coded.same(log.name, len(fields.table)), "row": fields.table.rows})
+    table = table.assign(**where.read_places(fields))
+    site, first = coded.groups(where.place_keys(table))
+    times.find_time_columns(fields, sites_repeat=len(first) < len(site))
+    table = table.assign(**times.read_times(fields), hours=times.stated_durations(fields))
+    table["role"], table["reason"] = _roles(fields), coded.column(fields, "reason", as_ids=False)
+    table = table.assign(**_parts(fields, table, site))
+
+    measures = find_measures(fields)
+    fields.refuse_spill()
+    on = f" on link {' to '.join(f'{{{field}}}' for field in named)}" * bool(named)
+    counts = adding.column_sums(fields, measures, site, on)
+    any_count = ~np.isnan(counts).all(axis=0)
+    nowhere = where.is_nowhere(table) & sited
+    fields.refuse(nowhere & any_count, "has a count but no link", "Fill it in, or delete the row.")
     for field in ("date", "period"):
         # Merged cells leave a label in the first row of a group alone.
         if (blank := (table[field] == "").to_numpy()).any() and not blank.all():
-            fault = f"has no {field}, though other rows do"
-            fields.refuse(blank & ~np.isnan(count), fault, "Fill it in on every row.")
-    table["hours"] = _hours(fields, table["period"])
+            fields.refuse(
+                blank & any_count, f"has no {field}, though other rows do", "Fill it in on every row."
+            )
+    _refuse_unread_differences(fields, table, site, any_count)
+    errors = _errors(fields, counts)
+    table = _stacked(
+        table[~nowhere], measures, [c[~nowhere] for c in counts], [e[~nowhere] for e in errors], log
+    )
+    table = _with_durations(table, fields, fields.table.labels[measures[0].columns[0]])
+    table = adding.with_rows_added(_without_repeated_hour(table, log), fields)
+    _check_observed(fields)
     fields.note_unread()
-    if (blank := np.isnan(count)).any():
-        log.note(f"{log.name} has {counted(blank.sum(), 'blank count')}, taken as missing and not as 0.")
-    return table[~nowhere]
+    if blanks := int(table["count"].isna().sum()):
+        log.note(f"{log.name} has {counted(blanks, 'blank count')}, taken as missing and not as 0.")
+    return table.reset_index(drop=True)
 
 
-def _stacked(table: Table, log: Log) -> Table:
-    """A table with a column of counts for each period or date, as one with a row for each."""
-    found = names.matches(table.header, "counts")
-    has_counts = "count" in found and names.plain(table.header[found["count"][0]]) != "total"
-    if has_counts or log.option("columns.count"):
-        return table
-    periods = [
-        j for j, text in enumerate(table.header) if dates.duration(text) or re.fullmatch(_PERIODS, text)
-    ]
-    days = [j for j, text in enumerate(table.header) if dates.is_date(text)]
-    field, wide = ("date", days) if days else ("period", periods)
-    if len(wide) < 2 or field in found:
-        return table
-    log.note(f"{log.name} was read as having a column of counts for each {field}.")
-    others = [j for j in range(len(table.columns)) if j not in wide and [j] != found.get("count")]
-    columns = [pa.concat_arrays([table.text(j)] * len(wide)) for j in others]
-    columns += [texts(np.repeat([table.header[j] for j in wide], len(table)).tolist())]
-    columns += [pa.concat_arrays([table.text(j) for j in wide])]
-    typed = table.typed
-    if typed is not None:
-        typed = np.concatenate([typed[:, [*others, j, j]] for j in wide])
-    header = [*(table.header[j] for j in others), field, "count"]
-    return replace(table, header=header, columns=columns, rows=np.tile(table.rows, len(wide)), typed=typed)
+def _drop_subtotals(fields: Fields) -> None:
+    """Rows whose time is "Total" add up the rows above them."""
+    for field in ("date", "period", "start"):
+        cells = coded.column(fields, field, as_ids=False)
+        totals = cells.isin(cells.categories[cells.categories.str.contains("(?i)total")])
+        if totals.any() and any(dates.start_of(text) or dates.is_date(text) for text in cells.categories):
+            rows = listed(fields.table.rows[totals])
+            fields.log.note(f"In {fields.log.name}, the totals in row {rows} were left out.")
+            fields.keep(~totals)
 
 
-def _site_fields(fields: Fields) -> list[str]:
-    """The columns that say where a count was made. A counter's own id gives way to its link's ends."""
-    plains = [names.plain(heading) for heading in fields.table.header]
-    stated = any(key.endswith("_node") for key in fields.log.source.options)
-    by_link = "link" in fields and names.plain(fields.heading("link")) not in ("id", "site", "siteid")
-    for turn in _TURNS:
-        if set(turn) <= set(plains) and not (stated or by_link):
-            first, via, last = map(plains.index, turn)
-            fields.assume(from_node=first, via_node=via, to_node=last)
-    if by_link and "to_link" in fields and "from_link" not in fields:
-        fields.assume(from_link=fields.at["link"])
-    if not (by_link or fields.log.option("columns.link")):
-        for pair in (["from_link", "to_link"], ["from_node", "to_node"]):
-            if all(field in fields for field in pair):
-                return pair
-    return ["link"]
+def _parts(fields: Fields, table: pd.DataFrame, site: Ints) -> dict[str, pd.Categorical]:
+    """`lane` and `class`, where rows are split by them. A "class" may also be that of the road."""
+    if "lane" not in fields and "class" not in fields:
+        return dict.fromkeys(("lane", "class"), coded.same("", len(table)))
+    when, first = coded.groups([site, table["date"], table["period"]])
+    for field in ("lane", "class"):
+        if field in fields and not fields.stated(field):
+            cells = coded.column(fields, field)
+            splits = len(coded.groups([when, cells])[1]) > len(first)
+            vehicles = field == "class" and any(
+                classes.family(text) not in ("", classes.OTHER) for text in cells.categories
+            )
+            if not (splits or vehicles):
+                fields.ignore(field)
+    return {field: coded.column(fields, field) for field in ("lane", "class")}
 
 
-def _tuples(fields: Fields, *parts: str) -> list[tuple[str, ...]]:
-    """The ids under `parts`, for the rows that have both the first and the last."""
-    columns = [fields.ids(part, optional=True).tolist() for part in parts]
-    return [tuple(filter(None, row)) if row[0] and row[-1] else () for row in zip(*columns, strict=True)]
+def _stacked(
+    table: pd.DataFrame, measures: list[Measure], counts: list[Floats], errors: list[Floats], log: Log
+) -> pd.DataFrame:
+    """A row for each row and measure, with what the measure's heading says in place of the row's own."""
+    size = len(table)
+    if len(measures) > 1:
+        table = table.iloc[np.tile(np.arange(size), len(measures))]
+    table = table.assign(count=np.concatenate(counts), error=np.concatenate(errors))
+    which = np.repeat(np.arange(len(measures)), size)
+    for column, part in {
+        "date": "date",
+        "period": "period",
+        "direction": "direction",
+        "class": "vehicles",
+    }.items():
+        labels = coded.labelled((getattr(measure.heading, part) for measure in measures), which)
+        if not any(labels.categories):
+            continue
+        if column == "date":
+            labels = times.as_dates(labels, table["row"].to_numpy(), log)
+        if column == "period":
+            table["start"] = coded.measured(labels, dates.start_of)
+            table["span"] = coded.measured(labels, dates.duration)
+        table[column] = coded.joined([labels, table[column].array], lambda new, own: new or own)
+    return table
 
 
-def _roles(fields: Fields) -> pd.Index:
+def _with_durations(table: pd.DataFrame, fields: Fields, heading: str) -> pd.DataFrame:
+    """What is stated comes first, then the period's own length, then the time from one count to the next."""
+    log = fields.log
+    start, span, hours = (table[column].to_numpy() for column in ("start", "span", "hours"))
+    if is_hourly_rate(heading):
+        hours = np.where(np.isnan(hours), 1.0, hours)
+    if np.isnan(span).any():
+        step = times.steps(coded.groups(where.place_keys(table))[0], start)
+        told = np.where(np.isnan(hours), stated_hours(heading) or np.nan, hours)
+        guessed = np.unique(step[np.isnan(span) & np.isnan(told) & (step != 1) & ~np.isnan(step)])
+        if len(guessed):
+            minutes = listed(f"{60 * length:g}" for length in guessed)
+            log.note(f"Counts that are {minutes} minutes apart were taken to last that long.")
+        hours = np.where(np.isnan(span), told, hours)
+        lasted = np.where(np.isnan(step), told, np.fmin(step, np.where(is_hourly_rate(heading), step, told)))
+        if times.marks_the_end(fields, start):
+            # Some counters stamp a quarter of an hour with its last minute, as in 07:14.
+            length = np.nan_to_num(lasted, nan=1.0)
+            late = np.isclose(np.rint(start * 60) % 5, 4) / 60
+            start = np.where(np.isnan(span), (start + late - length) % 24, start)
+            log.note("The time of each count was taken to be when it ended.")
+        span = np.where(np.isnan(span), lasted, span)
+    return table.assign(start=start, span=span, hours=np.where(np.isnan(hours), span, hours))
+
+
+def _in_repeated_hour(table: pd.DataFrame) -> np.ndarray:
+    """The rows whose time comes twice in a night when some country's clocks go back."""
+    days = pd.to_datetime(table["date"].array.categories, format="%Y-%m-%d", errors="coerce")
+    possible = ((days.day_of_week == 6) & days.month.isin((4, 10, 11)))[table["date"].array.codes]
+    return possible & table["start"].between(1, 3, inclusive="left").to_numpy()
+
+
+def _without_repeated_hour(table: pd.DataFrame, log: Log) -> pd.DataFrame:
+    at = np.flatnonzero(_in_repeated_hour(table))
+    rows = table.iloc[at]
+    _, first = coded.groups(
+        [*where.place_keys(rows), *(rows[c] for c in ("date", "period", "lane", "class"))]
+    )
+    if len(again := np.delete(at, first)):
+        day = table["date"].iloc[again[0]]
+        log.note(f"An hour comes twice on {day}, when the clocks went back. Only the first was read.")
+        return table.iloc[np.delete(np.arange(len(table)), again)]
+    return table
+
+
+def _refuse_unread_differences(fields: Fields, table: pd.DataFrame, site: Ints, counted_: np.ndarray) -> None:
+    """Where rows repeat a site and a time, name the column that tells them apart."""
+    if not (free := fields.free()):
+        return
+    at = np.flatnonzero(counted_ & (table["role"] != "ignore").to_numpy() & ~_in_repeated_hour(table))
+    group, first = coded.groups(
+        [site[at], *(table[c].array[at] for c in ("date", "period", "lane", "class"))]
+    )
+    if len(first) == len(at):
+        return
+    rows = at[group == np.argmax(np.bincount(group))]
+    labels = [fields.table.labels[j] for j in free if len(fields.table.text(j).take(rows).unique()) > 1]
+    if labels:
+        raise InputError(
+            f"{fields.log.name} has duplicate counts of one site and time, in rows "
+            f"{listed(fields.table.rows[rows], 4)}. They differ under {listed(labels, 4)}. If that is the "
+            "direction, date, period, lane or class, choose it as the column for that. Otherwise keep one "
+            "row."
+        )
+
+
+def _check_observed(fields: Fields) -> None:
+    """PeMS fills in what its detectors missed, and says what share they saw."""
+    for j in fields.free():
+        if names.plain(fields.table.labels[j]) in ("percentobserved", "pctobserved", "observedpercent"):
+            seen = pd.to_numeric(fields.table.text(j).to_pandas().str.rstrip("%"), errors="coerce")
+            if unseen := int((seen == 0).sum()):
+                lead = (
+                    f"In {fields.log.name}, nothing was observed for {counted(unseen, 'count')}, which the "
+                    "agency filled in."
+                )
+                fields.log.warn(Doubt(lead, "Choose other dates, or delete those rows.", effect=0.4))
+
+
+def _roles(fields: Fields) -> pd.Categorical:
     """The column may go by any name, so long as some row says that it is for validation."""
 
     def validates(column: int) -> bool:
@@ -133,23 +219,25 @@ def _roles(fields: Fields) -> pd.Index:
         return any(cell.lower() in ("validate", "validation", "holdout") for cell in cells)
 
     if "role" not in fields and fields.log.option("columns.role") is None:
-        for column in filter(validates, fields.free()):
+        typed = [fields.at[field] for field in ("road_type", "class") if field in fields]
+        for column in filter(validates, [*fields.free(), *typed]):
             fields.assume(role=column)
             fields.log.note(
                 f"The counts' roles were found under “{fields.heading('role')}” in {fields.log.name}."
             )
-    roles = fields.text("role").str.lower().map(_ROLES)
-    if roles.hasnans and names.plain(fields.heading("role")) != "role" and not validates(fields.at["role"]):
+    roles = coded.mapped(coded.column(fields, "role"), lambda text: _ROLES.get(text.lower(), ""))
+    unknown = np.asarray(roles == "")
+    if unknown.any() and names.plain(fields.heading("role")) != "role" and not validates(fields.at["role"]):
         fields.ignore("role")
-        return pd.Index(["fit"] * len(roles))
-    fields.refuse(roles.isna(), "has the role “{role}”", "Write fit or validate.")
+        return coded.same("fit", len(roles))
+    fields.refuse(unknown, "has the role “{role}”", "Write fit, validate or ignore.")
     return roles
 
 
-def _errors(fields: Fields, count: Floats) -> Floats:
+def _errors(fields: Fields, counts: list[Floats]) -> list[Floats]:
     (error,) = fields.numbers("error")
     if np.isnan(error).all():
-        return error
+        return [error] * len(counts)
     log = fields.log
     fields.refuse(
         (error < 0) | np.isinf(error), "has the error {error}", "Write a share such as 0.05, or 5%."
@@ -163,69 +251,7 @@ def _errors(fields: Fields, count: Floats) -> Floats:
             "in?"
         )
         raise log.ask("error_unit", "Errors are given in", prompt, _UNITS[1:])
-    scale = np.maximum(count, 1) if unit == "vehicles" else np.float64(100 if unit == "percent" else 1)
-    return np.where(marked, error, error / scale)
-
-
-def _times(fields: Fields) -> tuple[pd.Index, pd.Index]:
-    log, written = fields.log, fields.text("date")
-    in_name = dates.in_file_name(log.name)
-    for field, text in zip(("date", "period"), in_name, strict=True):
-        if field not in fields:
-            log.guess(
-                field, field.capitalize(), text if all(in_name) else None, ("", text) if text else ("",)
-            )
-    if (stated := log.option("date")) is not None:
-        written = written.where(written != "", str(stated))
-    days = dates.read_dates(written.unique(), log)
-    if any(days.values()) or any(map(dates.is_date, days)):
-        bad = [text for text, day in days.items() if day is None]
-        if "date" not in fields and bad:
-            raise InputError(
-                f"The `date` given for {log.name}, {stated}, is no date. Write it as 2025-03-31."
-            )
-        fields.refuse(written.isin(bad), "has “{date}”, which is no date", "Write it as 2025-03-31.")
-    date = written.map(lambda text: days.get(text) or text)
-
-    for field in ("period", "start"):
-        # A "time" may be a travel time, and a "start" a node.
-        if (
-            field in fields
-            and not re.search("period|hour", fields.heading(field).lower())
-            and not log.option(f"columns.{field}")
-        ):
-            varied = 2 * fields.text(field).nunique() > len(fields.table)
-            if varied and fields.table.mostly_numbers(fields.at[field]):
-                fields.ignore(field)
-    period = fields.ids("period", optional=True)
-    if "period" not in fields and "start" in fields:
-        period = fields.text("start") + ("-" + fields.text("end") if "end" in fields else "")
-        period = period.where(fields.text("start") != "", "")
-    elif "period" not in fields:
-        clocks = written.map({text: dates.time_in(text) for text in written.unique()})
-        period = clocks if clocks.nunique() > 1 else period
-    if (stated := log.option("period")) is not None:
-        period = period.where(period != "", str(stated))
-    return date, period
-
-
-def _hours(fields: Fields, period: pd.Series) -> Floats:
-    """NaN where the file does not say."""
-    hours, minutes = fields.numbers("hours", "minutes")
-    heading = fields.heading("hours").lower() if "hours" in fields else ""
-    if "min" in heading:
-        hours = hours / 60
-    elif "h" not in heading and (hours > 12).any():
-        raise InputError(
-            f"The durations in {fields.log.name} may be hours or minutes. Name the column for which."
-        )
-    hours = np.where(np.isnan(hours), minutes / 60, hours)
-    fields.refuse((hours <= 0) | np.isinf(hours), "has a duration that is not above 0", "Correct it.")
-    if stated := fields.log.guess("hours", "Hours that a count lasted", None, (0.25, 0.5, 1, 2, 3, 12, 24)):
-        return np.where(np.isnan(hours), stated, hours)
-    if "start" in fields and "end" in fields:
-        period = pd.Series(fields.text("start") + "-" + fields.text("end"))
-    spans = period.map({text: dates.duration(text) for text in period.unique()}).to_numpy(float)
-    if names.plain(fields.heading("count")) in ("aadt", "adt"):
-        spans = np.where(np.isnan(spans), 24.0, spans)
-    return np.where(np.isnan(hours), spans, hours)
+    scales = (
+        np.maximum(count, 1) if unit == "vehicles" else 100 if unit == "percent" else 1 for count in counts
+    )
+    return [np.where(marked, error, error / scale) for scale in scales]

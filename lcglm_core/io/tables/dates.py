@@ -82,6 +82,10 @@ def _date(cell: str, order: str) -> str | None:
         return None
 
 
+def without_time(cell: str) -> str:
+    return _TIME.sub("", cell)
+
+
 def time_in(cell: str) -> str:
     """The time of day that follows a date, as "07:30", or ""."""
     found = _TIME.search(cell)
@@ -104,6 +108,17 @@ def spell_clock(hour: float) -> str:
 
 def duration(period: str) -> float | None:
     """The hours in a period such as "07:00-10:00", "06-07" or "AM 7-9am"."""
+    found = _hours_of(period)
+    return found and found[1]
+
+
+def start_of(period: str) -> float | None:
+    """The hour of the day in a time, or at which a period such as "11:00-12:00 PM" begins."""
+    found = _hours_of(period)
+    return found[0] if found else clock(period)
+
+
+def _hours_of(period: str) -> tuple[float, float] | None:
     found = re.search(rf"(?<![\d:-])({_CLOCK})\s*(?:[-–—]|to)\s*({_CLOCK})(?![\d:-])", period.casefold())
     if not found:
         return None
@@ -111,8 +126,12 @@ def duration(period: str) -> float | None:
     if start is None or end is None:
         return None
     if found[8] and not found[4]:
-        return (end - start) % 12 or 12.0
-    return (end - start) % 24 or 24.0
+        length = (end - start) % 12 or 12.0
+        return (end - length) % 24, length
+    # A quarter of an hour may be written as 07:00-07:14.
+    if round(60 * end) % 5 == 4 and round(60 * start) % 5 == 0:
+        end += 1 / 60
+    return start % 24, round(60 * (end - start)) % 1440 / 60 or 24.0
 
 
 def in_file_name(name: str) -> tuple[str, str]:

@@ -35,8 +35,11 @@ class Fields:
         self.table, self.log, self.kind = table, log, kind
         self.at: dict[str, int] = {}
         self._stated = {f: log.option(f"columns.{f}") for f in names.NAMES[kind]}
-        stated = {field: self._column(field, label) for field, label in self._stated.items() if label}
-        header = ["" if j in stated.values() else heading for j, heading in enumerate(table.header)]
+        self.passed_over: set[int] = set()
+        """Columns that were understood, though they hold no field."""
+        stated = {field: self.stated(field)[0] for field, label in self._stated.items() if label}
+        taken = {j for field in stated for j in self.stated(field)}
+        header = ["" if j in taken else heading for j, heading in enumerate(table.header)]
         self._rivals = {f: js for f, js in names.matches(header, kind).items() if self._stated[f] is None}
         if not table.header and not stated and len(table.columns) == len(order):
             self._rivals = {field: [j] for j, field in enumerate(order)}
@@ -47,6 +50,22 @@ class Fields:
             self._settle(field, stated.get(field, self._rivals.get(field, [None])[0]))
         if not len(table):
             raise InputError(f"{log.name} has a header and no rows. Fill it in, or leave it out.")
+
+    def stated(self, field: str) -> list[int]:
+        """The columns that the user gave for a field."""
+        labels = self._stated[field] or []
+        labels = labels if isinstance(labels, list | tuple) else [labels]
+        return list(dict.fromkeys(self._column(field, label) for label in labels))
+
+    def use(self, field: str, columns: Sequence[int]) -> None:
+        """Settle a field that may lie in several columns."""
+        self.assume(**{field: columns[0]})
+        self.passed_over.update(columns)
+        if len(columns) > 1:
+            labels = self.table.labels
+            self.log.guess(
+                f"columns.{field}", _title(field), [labels[j] for j in columns], ("", *labels[:400])
+            )
 
     def _column(self, field: str, label: str | int) -> int:
         labels = self.table.labels
@@ -82,14 +101,13 @@ class Fields:
     def free(self) -> list[int]:
         """The columns that hold something and have no field."""
         columns = range(len(self.table.columns))
-        return [j for j in columns if j not in self.at.values() and not self.table.blank(j).all()]
+        taken = {*self.at.values(), *self.passed_over}
+        return [j for j in columns if j not in taken and not self.table.blank(j).all()]
 
     def note_unread(self) -> None:
         """The same words for every file of a role, so that many files alike make one note."""
         if unread := [self.table.labels[j] for j in self.free()]:
-            self.log.note(
-                f"In the {self.kind}, nothing was read from {listed(unread)}. To use a column, set `columns`."
-            )
+            self.log.note(f"In the {self.kind}, nothing was read from {listed(unread)}.")
 
     def seek(self, field: str) -> bool:
         """Look for a field among the words of the headings too."""
@@ -133,7 +151,7 @@ class Fields:
                     f"{self.log.name} has no column for the {field}: it has {listed(labels)}. "
                     f"It needs the columns {listed(fields)}."
                 )
-        self._refuse_spill()
+        self.refuse_spill()
 
     def _claim(self, field: str, optional: list[str]) -> None:
         """A name that two fields share, as zone and sector do "district", goes to the one that is needed."""
@@ -147,7 +165,7 @@ class Fields:
         del self.at[field]
         self._settle(field, None)
 
-    def _refuse_spill(self) -> None:
+    def refuse_spill(self) -> None:
         """A number with an unquoted separator in it pushes a row beyond the header, and shifts the rest."""
         table = self.table
         last = max((j for j, heading in enumerate(table.header) if heading), default=len(table.columns))

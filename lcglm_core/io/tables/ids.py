@@ -58,10 +58,18 @@ def loose(label: str) -> str:
     return label.lstrip("0") or "0" if label.isdigit() else label.casefold()
 
 
-def locate(labels: Sequence[str] | pd.Index, known: pd.Index, name: str, findings: list[Finding]) -> Ints:
+def locate(
+    labels: Sequence[str] | pd.Index,
+    known: pd.Index,
+    name: str,
+    findings: list[Finding],
+    *,
+    merging: bool = False,
+) -> Ints:
     """Where each id of the file `name` stands among the `known` ones, or -1.
 
     An id with no exact match may match one that differs only as `loose` allows, if neither has a rival.
+    With `merging`, for a file that names a thing many times, several spellings may match one id.
     """
     codes, distinct = pd.factorize(pd.Index(labels, dtype="str"))
     at = known.get_indexer(distinct)
@@ -69,8 +77,8 @@ def locate(labels: Sequence[str] | pd.Index, known: pd.Index, name: str, finding
     if len(lost) and len(known):
         keys, wanted = [loose(label) for label in known], [loose(label) for label in distinct[lost]]
         rivals, claims, taken = Counter(keys), Counter(wanted), set(at.tolist())
-        free = {key: j for j, key in enumerate(keys) if rivals[key] == 1 and j not in taken}
-        at[lost] = [free.get(key, -1) if claims[key] == 1 else -1 for key in wanted]
+        free = {key: j for j, key in enumerate(keys) if rivals[key] == 1 and (merging or j not in taken)}
+        at[lost] = [free.get(key, -1) if merging or claims[key] == 1 else -1 for key in wanted]
         if len(found := lost[at[lost] >= 0]):
             pairs = listed((f"{distinct[k]} as {known[at[k]]}" for k in found), 4)
             message = f"{name} spells some ids differently from the other files. They were matched: {pairs}."

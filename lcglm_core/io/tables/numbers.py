@@ -16,7 +16,7 @@ from lcglm_core.io.tables.table import Table, is_number
 Sort = Literal["counts", "trips", "measures"]
 """Counts are nearly always whole, trips often, and nothing is known of costs and coordinates."""
 
-_MISSING = r"(?i)^(|na|n/a|n\.a\.|#n/a|#na|#nv|<na>|nan|-nan|null|none|nil|missing|no data|[-–—.?]+)$"
+MISSING = r"(?i)^(|na|n/a|n\.a\.|#n/a|#na|#nv|<na>|nan|-nan|null|none|nil|missing|no data|[-–—.?*]+)$"
 _MARKS = (".", ",")
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 
@@ -62,7 +62,7 @@ def _parse(cells: pa.Array, table: Table, log: Log, sort: Sort) -> tuple[pa.Arra
         else:
             if _decimal_mark(cells, table, log, sort) == ".":
                 return values, -1
-    cells = pc.if_else(_like(cells, _MISSING), None, cells)
+    cells = pc.if_else(_like(cells, MISSING), None, cells)
     percent = pc.ends_with(cells, "%")
     if _like(cells, r"[^-+\d.,eE]").true_count:
         cells = pc.utf8_normalize(cells, "NFKC")

@@ -237,3 +237,13 @@ def totals_of(source: Source) -> Source:
     return Source(
         "margins", "totals.csv", totals.fillna(0).to_csv(index_label="zone", float_format="%.12g").encode()
     )
+
+
+def take(study: Study) -> None:
+    """Make current a study that differs from the present one only in how its files are read."""
+    draft, old = current(), state.study()
+    state.set_study(study)
+    if draft.in_use:
+        sources = (*study.sources, *(source for source in draft.sources if not source.role))
+        made = state.fingerprint(study)
+        st.session_state[state.DRAFT] = Draft(sources, before=Draft(draft.sources), replaced=old, made=made)

@@ -1,0 +1,1 @@
+"""The parts of reading a count file: where, when and what was counted, and the periods to estimate."""
