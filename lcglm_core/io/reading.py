@@ -15,10 +15,11 @@ from lcglm_core.io.counts import classes
 from lcglm_core.io.log import Guess, Log
 from lcglm_core.io.options import LATE, check_options
 from lcglm_core.io.parsed import Matrix
+from lcglm_core.io.roles import network
 from lcglm_core.io.roles.counts import read_counts
 from lcglm_core.io.roles.matrix import read_matrix
-from lcglm_core.io.roles.places import Layer, read_links, read_nodes, read_zones
-from lcglm_core.io.roles.routes import RouteList, read_routes
+from lcglm_core.io.roles.places import Layer, read_zones
+from lcglm_core.io.roles.routes import RouteList
 from lcglm_core.io.roles.totals import read_bands, read_frozen, read_margins
 from lcglm_core.io.tables.grid import Grid
 from lcglm_core.io.tables.table import table_of_grid
@@ -34,9 +35,7 @@ _READERS: dict[str, tuple[Callable[[Content, Log], Any], str]] = {
     "tld": (read_bands, "band"),
     "zones": (read_zones, "zone"),
     "counts": (read_counts, "count"),
-    "routes": (read_routes, "route"),
-    "links": (read_links, "link"),
-    "nodes": (read_nodes, "node"),
+    **network.READERS,
     "frozen": (read_frozen, "cell"),
 }
 _PREVIEW_ROWS, _PREVIEW_COLUMNS = 200, 30

@@ -7,6 +7,7 @@ from functools import cached_property
 import shapely
 
 from lcglm_core.io import limits
+from lcglm_core.io.roles import network
 from lcglm_core.io.roles.matrix import layout_of, with_ids_first
 from lcglm_core.io.tables import ids, names
 from lcglm_core.io.tables.table import Table, is_number
@@ -145,6 +146,7 @@ def _points(c: Clues) -> str:
 
 
 RECOGNISERS: tuple[tuple[Callable[[Clues], object], str | Callable[[Clues], str]], ...] = (
+    *network.RECOGNISERS,
     (_totals_in_rows, "margins"),
     (lambda c: c.dimension == 0, _points),
     (lambda c: c.dimension == 1, "links"),

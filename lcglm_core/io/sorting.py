@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from lcglm_core.core.messages import InputError
-from lcglm_core.core.sources import Source
+from lcglm_core.core.sources import ROLES_OF_MANY_FILES, Source
 from lcglm_core.io.content import ROLE_WORDS, content_of, is_bundle, may_be_data, sheets_of, table_of
 from lcglm_core.io.files import archive
 from lcglm_core.io.formats import detect as formats
@@ -49,7 +49,7 @@ def sort_files(files: Iterable[tuple[str, bytes]]) -> list[Source]:
         role = guessed[k]
         if role == POINTS:
             role = "nodes" if "links" in guessed and "nodes" not in guessed else "zones"
-        taken[k] = role if role == "counts" or role not in taken.values() else ""
+        taken[k] = role if role in ROLES_OF_MANY_FILES or role not in taken.values() else ""
     return [source.with_role(taken[k]) for k, source in enumerate(sources)]
 
 

@@ -10,7 +10,6 @@ import pandas as pd
 
 from lcglm_core.core.data import Ints
 from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
-from lcglm_core.io import limits
 from lcglm_core.io.assembly import placing, site_links
 from lcglm_core.io.assembly.locating import locate_sites
 from lcglm_core.io.assembly.paths import LinkFinder
@@ -284,8 +283,7 @@ def _with_roles(counts: pd.DataFrame, readings: Sequence[Reading]) -> pd.DataFra
 
 
 def _check_periods(counts: pd.DataFrame, finder: LinkFinder, file: str) -> None:
-    period, first = coded.groups([counts["date"], counts["period"]])
-    limits.check(np.bincount(period).max(), limits.MOST_COUNTS, "counts in one period", file)
+    _, first = coded.groups([counts["date"], counts["period"]])
     days, times = (
         counts["date"].nunique(),
         len(coded.groups(counts[key] for key in ("place", "period", "class"))[1]),
