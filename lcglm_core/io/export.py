@@ -3,8 +3,9 @@
 import hashlib
 import io
 import re
-import tempfile
+import secrets
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -68,20 +69,26 @@ def write_results(
     jobs = _jobs(result, formats)
     _spare_inputs(result, [folder / name for name in jobs])
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+    # Not in a temporary folder: on Windows its files would stay readable by their owner alone.
+    scratch = {name: folder / f".writing-{secrets.token_hex(4)}" for name in jobs}
+    try:
         for number, (name, job) in enumerate(jobs.items()):
 
             def tell(done: float, _: str, number: int = number, name: str = name) -> None:
                 progress((number + done) / len(jobs), f"Writing {name}")
 
             tell(0.0, "")
-            with Path(scratch, name).open("w+b") as file:
+            with scratch[name].open("x+b") as file:
                 job(file, tell)
         for name in jobs:
             # Windows locks a file that is open in Excel. Find that out before replacing any.
             if (folder / name).exists():
                 (folder / name).open("ab").close()
-        return [Path(scratch, name).replace(folder / name) for name in jobs]
+        return [path.replace(folder / name) for name, path in scratch.items()]
+    finally:
+        for path in scratch.values():
+            with suppress(OSError):
+                path.unlink()
 
 
 def result_files(folder: Path) -> list[Path]:
@@ -148,5 +155,5 @@ def _obstacle(result: Result, key: str) -> str:
 
 def _longest_table(result: Result) -> int:
     if not isinstance(result, NetworkResult):
-        return result.flows().estimate.size
+        return sum(result.flows(period).estimate.size for period in range(len(result.periods)))
     return max(len(result.routes()), len(result.links()), result.flows().estimate.size) * len(result.periods)

@@ -2,6 +2,7 @@
 
 import glob
 import posixpath
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -69,9 +70,7 @@ class Folder(ABC):
                     name[:-4] + spell(part) for part in _SHAPEFILE_PARTS for spell in (str.lower, str.upper)
                 ]
                 parts = {other: self._content(other) for other in others if other in self._matching(other)}
-                content = (
-                    next(iter(bundle_shapefiles({name: content, **parts}).values())) if parts else content
-                )
+                content = bundle_shapefiles({name: content, **parts})[name] if parts else content
             files = {name: content}
             if is_bundle(name, content):
                 inner = bundle_shapefiles(archive.unzip(name, content))
@@ -102,18 +101,24 @@ class Disk(Folder):
         return read_file(self.base / name)
 
 
+def _loose(path: str) -> str:
+    """Windows and macOS ignore case, and macOS spells accents apart from their letters."""
+    return unicodedata.normalize("NFC", path).casefold()
+
+
 class Archive(Folder):
     """Files in memory. `flat` is for an upload, whose files have lost their folders."""
 
     def __init__(self, name: str, files: Mapping[str, bytes], base: str, *, flat: bool = False) -> None:
         super().__init__()
         self.name, self.files, self.base, self.flat = name, files, base, flat
+        self._spelt = {_loose(path): path for path in files}
 
     def _path(self, name: str) -> str:
         path = posixpath.basename(name) if self.flat else posixpath.normpath(posixpath.join(self.base, name))
         if path.startswith(("/", "../")) or PureWindowsPath(path).drive:
             raise InputError(f"The study names {name}, which is outside {self.name}. Put the file in it.")
-        return path
+        return path if path in self.files else self._spelt.get(_loose(path), path)
 
     def _matching(self, pattern: str) -> list[str]:
         path = self._path(pattern)

@@ -33,6 +33,8 @@ def interval_of(result: Result, period: int, step: int = 1) -> Interval:
     remarks = []
     if stated is None:
         remarks.append("The study states no clock times, so check the times in this file")
+    elif hours is None and end is None:
+        remarks.append("The study does not say how long this period lasts, so check its end")
     if factor != 1:
         remarks.append(
             f"The estimates are for {60 * (hours or 1):g} minutes, as the counts were, and were "

@@ -1,6 +1,8 @@
 """Results as CSV files and as an Excel workbook."""
 
 import codecs
+import csv
+import io
 import math
 import re
 import zipfile
@@ -18,6 +20,7 @@ from lcglm_core.io.writers.summary import NOT_CONVERGED, product, warnings_of, w
 
 SHEET_ROWS = 1_048_575
 _BLOCK_ROWS = 250_000
+_RATIOS = ("time", "saturation", "correction", "share", "surprise")
 _FORMULA = re.compile(r"[=+@]|-.*[(|!]", re.DOTALL)
 
 
@@ -39,10 +42,13 @@ def write_csv(
     texts = [column for column in table if not pd.api.types.is_numeric_dtype(table[column])]
     table = table.astype(dict.fromkeys(texts, "category"))
     every = "".join(str(word) for column in texts for word in table[column].cat.categories)
+    every += "".join(table.columns)
     if for_excel:
         file.write(b"" if every.isascii() else codecs.BOM_UTF8)
         table = table.assign(**{column: table[column].cat.rename_categories(_defused) for column in texts})
-    file.write(",".join(table.columns).encode() + b"\n")
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(map(_defused, table) if for_excel else table)
+    file.write(header.getvalue().encode())
     # Arrow quotes either all text or none.
     quoting = "needed" if re.search(r'[,"\r\n]', every) else "none"
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting, batch_size=16_384)
@@ -107,11 +113,14 @@ def _about(book: xlsxwriter.Workbook, result: Result, period: int) -> None:
 def _sheet(
     book: xlsxwriter.Workbook, result: Result, name: str, header: list[str], rows: Iterable[Any], numbers: str
 ) -> None:
-    sheet = book.add_worksheet(name)
+    sheet = book.add_worksheet(name[:31])
     if not result.converged:
         sheet.set_tab_color("red")
         sheet.set_header(f"&C{NOT_CONVERGED}")
     sheet.set_column(0, len(header) - 1, 14, book.add_format({"num_format": numbers}))
+    for column, heading in enumerate(header):
+        if heading in _RATIOS and name != "matrix":
+            sheet.set_column(column, column, 14, book.add_format({"num_format": "0.00"}))
     sheet.set_row(0, None, book.add_format({"bold": True, "bottom": 1}))
     sheet.freeze_panes(1, int(name == "matrix"))
     sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
