@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import doctest
+import importlib
 import re
 import shutil
 import tomllib
@@ -8,10 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from lcglm_core.glm import estimator
-
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [f for f in sorted((ROOT / "lcglm_core").rglob("*.py")) if b">>> " in f.read_bytes()]
 
 
 def blocks(page, language):
@@ -38,5 +38,9 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
-def test_the_estimators_example():
-    assert doctest.testmod(estimator) == (0, 1)
+@pytest.mark.parametrize("file", WITH_EXAMPLES, ids=lambda file: file.name)
+def test_the_examples_in_docstrings_run(file, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    module = importlib.import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
+    failed, tried = doctest.testmod(module)
+    assert tried and not failed

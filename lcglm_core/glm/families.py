@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -39,17 +40,32 @@ def _bernoulli_variance(mean: Floats) -> Floats:
     return mean * (1 - mean)
 
 
+def _log_reach(eta: Floats) -> Floats:
+    """A mean that is already negligible may move far without harm."""
+    return 3 + np.maximum(-eta, 0)
+
+
+def _expit(eta: Floats) -> Floats:
+    return special.expit(np.clip(eta, -150, 35))
+
+
+def _logit_reach(eta: Floats) -> Floats:
+    return 3 + np.abs(eta) / 2
+
+
+# A fit holds its family, so these have no lambdas, which cannot be pickled.
 FAMILIES = {
-    # A mean that is already negligible may move far without harm.
-    ("poisson", "log"): Family(np.log, _exp, _same, _same, lambda eta: 3 + np.maximum(-eta, 0), _exp),
-    ("poisson", "identity"): Family(_same, _same, np.ones_like, _same, lambda eta: np.full_like(eta, np.inf)),
+    ("poisson", "log"): Family(np.log, _exp, _same, _same, _log_reach, _exp),
+    ("poisson", "identity"): Family(
+        _same, _same, np.ones_like, _same, partial(np.full_like, fill_value=np.inf)
+    ),
     ("bernoulli", "logit"): Family(
         special.logit,
-        lambda eta: special.expit(np.clip(eta, -150, 35)),
+        _expit,
         _bernoulli_variance,
         _bernoulli_variance,
-        lambda eta: 3 + np.abs(eta) / 2,
-        lambda eta: np.logaddexp(0, eta),
+        _logit_reach,
+        partial(np.logaddexp, 0),
         largest_mean=1.0,
     ),
 }

@@ -57,8 +57,12 @@ def _mirrored(lower: Floats) -> Floats:
 class SparseFactor:
     def __init__(self, matrix: Matrix, solve: Callable[[Floats], Floats]) -> None:
         self.size = matrix.shape[0]
-        self.solve = solve
+        self._matrix, self.solve = matrix, solve
         self._diagonal = matrix.diagonal() if matrix.nnz == self.size else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Neither library's factor can be pickled, so it is made again."""
+        return Factoriser()._sparse, (self._matrix,)
 
     def _solved_columns(self, outer: Matrix) -> Iterator[tuple[int, Floats]]:
         columns = sparse.csc_array(outer)
@@ -131,6 +135,9 @@ class Factoriser:
         self._pattern = b""
         self._analysis: Any = None
         self._of_blocks: dict[int, Factoriser] = defaultdict(Factoriser)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Factoriser, ()
 
     def __call__(self, matrix: Matrix) -> Factor:
         size = matrix.shape[0]

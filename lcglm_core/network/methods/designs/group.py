@@ -15,6 +15,7 @@ from lcglm_core.glm.scoring import Mode, score
 from lcglm_core.network.methods.designs.design import Design
 from lcglm_core.network.methods.solution import SEED_SPREAD, Posterior
 from lcglm_core.network.observe.system import System
+from lcglm_core.numerics.factor import dependencies
 from lcglm_core.numerics.linalg import compact, indicators, scale_columns
 
 
@@ -42,6 +43,15 @@ class Group:
     def when(self) -> str:
         """The date and the time of day, as far as all of the group has the same."""
         return " ".join(filter(None, self.system.labels(self.periods).values()))
+
+    def undetermined(self) -> bool:
+        """Whether some period's counts see more routes than they can tell apart."""
+        for sample in self.samples:
+            matrix, counts = self.system.matrix(sample.sites), len(sample.y)
+            seen = np.count_nonzero(np.diff(matrix.indptr))
+            if seen > counts or seen > counts - len(dependencies(matrix.T @ matrix)[0]):
+                return True
+        return False
 
     def settle(self, kappa: float) -> tuple[Floats, np.ndarray, Problem]:
         """The counts' error variances, the counts that do not follow from others, and the problem."""

@@ -40,6 +40,16 @@ class CountedLinks(DesignMethod):
         )
         return group.fit(kappa, stiffness)
 
+    def scatter(self, fits: Sequence[Fitted], model: NetworkModel, log: Log) -> float:
+        if any(fit.group.undetermined() for fit in fits):
+            log.warn(
+                "The counts do not determine how traffic splits between the routes, and this model favours "
+                "those that pass many counts, so its trips between zones can be far outside their ranges.",
+                "Use it for the traffic on counted roads. For trips between zones, estimate every route.",
+                remedy=("Estimate every route", {"design": "routes", "pooling": "separate"}),
+            )
+        return super().scatter(fits, model, log)
+
 
 def link_design(system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:
     """The paper's Mₛ, M₂, M₁ and M₀, by `model.pooling`. Every site has a slack, or none has."""

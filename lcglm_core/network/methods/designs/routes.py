@@ -20,7 +20,7 @@ from lcglm_core.network.methods.designs.design import (
 )
 from lcglm_core.network.methods.designs.group import Fitted, Group
 from lcglm_core.network.methods.designs.solve import DesignMethod
-from lcglm_core.network.methods.designs.tuning import Log, choose_lambda
+from lcglm_core.network.methods.designs.tuning import Log, choose_lambda, typical_variance
 from lcglm_core.network.observe.system import System
 from lcglm_core.numerics.linalg import alike_rows, indicators, scale_rows
 
@@ -59,7 +59,20 @@ class SimilarRoutes(DesignMethod):
         return choose_lambda(groups, kappa, log, progress) if model.lambda_ == "cv" else model.lambda_
 
     def scatter(self, fits: Sequence[Fitted], model: NetworkModel, log: Log) -> float:
-        return 0.0
+        """Actual flows stray as far as they do from any smooth pattern, however firm the prior.
+
+        Counts that happen to be alike favour a firm one, yet say nothing of how they split between routes.
+        """
+        own = typical_variance(fit.group for fit in fits) / fits[0].stiffness
+        rest = max(super().scatter(fits, model, log) ** 2 - own, 0.0)
+        if rest > own and any(fit.group.undetermined() for fit in fits):
+            log.warn(
+                "The counts do not determine how traffic splits between the routes, so the split rests on "
+                "the prior that similar routes carry similar traffic.",
+                "The credible intervals take that on trust, so quote the range for actual trips. A seed "
+                "matrix, trip ends or turning counts would narrow it.",
+            )
+        return float(np.sqrt(rest))
 
 
 def gamma_design(system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:
