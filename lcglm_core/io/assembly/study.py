@@ -13,7 +13,7 @@ from lcglm_core.core.study import Study
 from lcglm_core.io.assembly import sites
 from lcglm_core.io.assembly.network import network_data
 from lcglm_core.io.assembly.totals import by_fitting_ids, matrix_data
-from lcglm_core.io.reading import read
+from lcglm_core.io.reading import read, with_classes_of
 
 _LARGE_BYTES = 10_000_000
 """The cells of a file above this size are not kept once it has been read."""
@@ -64,6 +64,7 @@ def build_study(
     """Read, match and check the sources. Any with no role, and models of the other kind, are passed over."""
     order = list(ROLES)
     used = sorted((source for source in sources if source.role), key=lambda source: order.index(source.role))
+    used = [with_classes_of(source, model) for source in used]
     kind = kind or kind_of(source.role for source in used)
     if lacking := missing(used, kind):
         raise InputError(lacking)
