@@ -194,9 +194,15 @@ def matrices(
     needed: Mask,
     known: dict[str, Any],
     findings: list[Finding],
+    *,
+    by_parts: bool = False,
 ) -> dict[str, Any]:
-    """The costs, seed and observed matrix. `known` has the places and whether they are geographic."""
-    if "observed" in given and (times := [key for key in given["observed"].value.keys if key in TIMES]):
+    """The costs, seed and observed matrix. `known` has the places and whether they are geographic.
+
+    `by_parts` says that the study takes the slices of a long table apart.
+    """
+    keys = given["observed"].value.keys if "observed" in given and not by_parts else ()
+    if times := [key for key in keys if key in TIMES]:
         source = given["observed"].source
         prompt = (
             f"{source.title} has a matrix for each {listed(times)}, and only one can be compared. Keep one, "

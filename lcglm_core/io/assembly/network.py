@@ -46,7 +46,8 @@ def network_data(readings: list[Reading], about: dict[str, Any], findings: list[
         )
     finder = paths.LinkFinder(links, files.get("links") or files["routes"], findings)
     routes = paths.routes_on(finder, listing) if listing else None
-    counts = sites.counts_on(finder, counts)
+    located = sites.located(finder, counts, nodes, geographic, readings)
+    counts = located["counts"]
 
     _check_counts(counts, [one for one in readings if one.source.role == "counts"], files["counts"], findings)
     own_bans = layers["links"].banned_turns if "links" in layers else ()
@@ -92,7 +93,7 @@ def network_data(readings: list[Reading], about: dict[str, Any], findings: list[
     known |= _constraints(given, zones, known, findings)
     known |= {"banned_turns": banned, "zone_links": joined}
     links = links.drop(columns=["twin", "screenline"], errors="ignore")
-    data = NetworkData(zones=tuple(zones), counts=counts, links=links, nodes=nodes, routes=routes, **known)
+    data = NetworkData(zones=tuple(zones), links=links, nodes=nodes, routes=routes, **located, **known)
     findings += junctions.stray_routes(data) + junctions.imbalances(data)
     return data
 
