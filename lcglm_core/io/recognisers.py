@@ -7,12 +7,15 @@ from functools import cached_property
 import shapely
 
 from lcglm_core.io import limits
+from lcglm_core.io.counts.headings import read_headings, says_count
 from lcglm_core.io.roles import network
 from lcglm_core.io.roles.matrix import layout_of, with_ids_first
+from lcglm_core.io.roles.turning_sheets import is_turning_sheet
 from lcglm_core.io.tables import ids, names
+from lcglm_core.io.tables.cells import holds_dates, holds_numbers
 from lcglm_core.io.tables.table import Table, is_number
 
-MATRIX, POINTS = "matrix", "points"
+MATRIX, POINTS, TURNING = "matrix", "points", "turning sheet"
 """What a table may be found to hold before its role is known: the values or the other files settle it."""
 MATRIX_ROLES = ("costs", "observed", "seed")
 
@@ -44,6 +47,14 @@ class Clues:
     def says(self, kind: str, field: str, *but: str) -> bool:
         """Whether a heading is one of the field's names that leave no doubt."""
         return bool(self.plains.intersection(names.NAMES[kind][field]).difference(("id", "no", "name", *but)))
+
+    @cached_property
+    def measured(self) -> bool:
+        """Whether columns of numbers are headed as counts: one that says so, or several classes or times."""
+        header = self.table.header[:400]
+        found = [j for j, said in enumerate(read_headings(header)) if said][:20]
+        found = [j for j in found if holds_numbers(self.table, j) and names.plain(header[j]) != "total"]
+        return len(found) > 1 or any(says_count(header[j]) for j in found)
 
     @property
     def zoned(self) -> bool:
@@ -77,7 +88,8 @@ def _totals_in_rows(c: Clues) -> bool:
 def _square(c: Clues) -> bool:
     side = set(c.squared.text(0)[: limits.MOST_ZONES].to_pylist())
     mirrored = set(c.squared.header[1:3]) <= side
-    return c.layout == "square" and (mirrored or (len(c.plains & names.KNOWN) < 2 and _names_zones(c)))
+    unnamed = len(c.plains & names.KNOWN) < 2 and not c.linked
+    return c.layout == "square" and (mirrored or (unnamed and _names_zones(c)))
 
 
 def _names_zones(c: Clues) -> bool:
@@ -109,7 +121,25 @@ def _counts_on_links(c: Clues) -> bool:
     is_network = c.ended and (
         "links" in c.hints or c.has("links", "length") or c.says("links", "directed", "dir", "direction")
     )
-    return (c.linked or c.ended) and c.says("counts", "count") and ("counts" in c.hints or not is_network)
+    costed = any(c.says("links", field) for field in ("cost", "capacity", "speed"))
+    counted = c.says("counts", "count") or (c.measured and not costed)
+    return (c.linked or c.ended) and counted and ("counts" in c.hints or not is_network)
+
+
+def _counts_at_sites(c: Clues) -> bool:
+    """An agency's own sites: by position, by a counter's id, or one site over time."""
+    if (
+        c.zoned
+        or c.says("nodes", "node", "n", "junction")
+        or c.dimension
+        or c.has("trips", "origin", "destination")
+    ):
+        return False
+    timed = c.says("counts", "date") or c.says("counts", "period") or holds_dates(c.table, 0)
+    sited = c.placed or c.says("counts", "site") or "counts" in c.hints
+    return (
+        not c.ended and (timed or sited) and c.measured and not {"zones", "nodes"}.intersection(c.hints[:1])
+    )
 
 
 def _totals(c: Clues) -> bool:
@@ -148,6 +178,8 @@ def _points(c: Clues) -> str:
 RECOGNISERS: tuple[tuple[Callable[[Clues], object], str | Callable[[Clues], str]], ...] = (
     *network.RECOGNISERS,
     (_totals_in_rows, "margins"),
+    (lambda c: is_turning_sheet(c.table), TURNING),
+    (lambda c: c.dimension == 0 and _counts_at_sites(c), "counts"),
     (lambda c: c.dimension == 0, _points),
     (lambda c: c.dimension == 1, "links"),
     (lambda c: c.dimension == 2, "zones"),
@@ -158,6 +190,7 @@ RECOGNISERS: tuple[tuple[Callable[[Clues], object], str | Callable[[Clues], str]
     (lambda c: c.linked and "links" in c.hints and "counts" not in c.hints, "links"),
     (lambda c: c.linked, "counts"),
     (_totals, "margins"),
+    (_counts_at_sites, "counts"),
     (lambda c: c.placed, _points),
     (_bands, "tld"),
     (_called, _called),
@@ -170,7 +203,7 @@ RECOGNISERS: tuple[tuple[Callable[[Clues], object], str | Callable[[Clues], str]
 
 
 def recognise(table: Table, hints: list[str]) -> str:
-    """A role, `MATRIX` or `POINTS`; "" for a table that nothing recognises."""
+    """A role, `MATRIX`, `POINTS` or `TURNING`; "" for a table that nothing recognises."""
     clues = Clues(table, hints)
     held = next((held for test, held in RECOGNISERS if test(clues)), "")
     return held if isinstance(held, str) else held(clues)

@@ -14,7 +14,7 @@ from lcglm_core.io.formats.gis import bundle_shapefiles
 from lcglm_core.io.log import Log
 from lcglm_core.io.parsed import Parsed
 from lcglm_core.io.reading import read
-from lcglm_core.io.recognisers import MATRIX, MATRIX_ROLES, POINTS, recognise
+from lcglm_core.io.recognisers import MATRIX, MATRIX_ROLES, POINTS, TURNING, recognise
 from lcglm_core.io.tables import names
 from lcglm_core.io.tables.ids import natural_order
 
@@ -28,11 +28,13 @@ def is_study(name: str, content: bytes) -> bool:
     return len(studies) == 1 or "study.toml" in studies
 
 
-def sort_files(files: Iterable[tuple[str, bytes]]) -> list[Source]:
+def sort_files(files: Iterable[tuple[str, bytes]], beside: Iterable[str] = ()) -> list[Source]:
     """A source for each file, each file of a zip, and each sheet of a workbook.
 
-    The role is "" for a file that was not recognised, or whose role another has taken.
+    The role is "" for a file that was not recognised, or whose role another has taken. `beside` is the
+    roles of the files that a study already has.
     """
+    beside = list(beside)
     found: dict[str, bytes] = {}
     for name, content in files:
         packed = is_bundle(name, content)
@@ -46,11 +48,18 @@ def sort_files(files: Iterable[tuple[str, bytes]]) -> list[Source]:
     # A file that says what it is has first claim on the role.
     taken: dict[int, str] = {}
     for k in sorted(range(len(sources)), key=lambda k: guessed[k] not in _hints(sources[k])):
-        role = guessed[k]
-        if role == POINTS:
-            role = "nodes" if "links" in guessed and "nodes" not in guessed else "zones"
+        role = _among(guessed[k], [*guessed, *beside])
         taken[k] = role if role in ROLES_OF_MANY_FILES or role not in taken.values() else ""
     return [source.with_role(taken[k]) for k, source in enumerate(sources)]
+
+
+def _among(held: str, others: list[str]) -> str:
+    """The role of what may play several, by the files that come with it."""
+    if held == POINTS:
+        return "nodes" if "links" in others and "nodes" not in others else "zones"
+    if held == TURNING:
+        return "counts" if {"links", "routes"} & set(others) else "seed" if "margins" in others else "margins"
+    return held
 
 
 def _parts(source: Source) -> list[Source]:

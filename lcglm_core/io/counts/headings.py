@@ -19,7 +19,7 @@ _SOMETHING_ELSE = re.compile(
     r"\b(id|ids|code|key|ref|year|yr|date|day|days|point|points|site|station|location|loc|method|type|status|"
     r"quality|records|model\w*|assign\w*|estimat\w*|forecast\w*|predict\w*|simulat\w*|sim|synth\w*|capacity|"
     r"speed|mph|kph|kmh|km|cm|miles|length|percent|pct|share|ratio|factor|pcu|pce|occupancy|error|sd|geh|"
-    r"diff\w*|duration|lanes|alarm|rank|growth|(count|counter) (no|nr|num|number))\b"
+    r"time|cost|toll|delay|diff\w*|duration|lanes|alarm|rank|growth|(count|counter) (no|nr|num|number))\b"
 )
 _PERIODS = names.words("am pm ip op md nt ev morning midday interpeak offpeak evening night")
 _CLOCK = re.compile(r"\d{1,2}[:.h]\d\d(:\d\d)?\s*([ap]m)?|\d{1,2}\s*[ap]m", re.IGNORECASE)

@@ -129,10 +129,16 @@ def receive(files: Sequence[tuple[str, bytes]], *, new: bool) -> None:
         adopt(study)
         st.session_state[state.DRAFT] = Draft(study.sources, replaced=old, made=state.fingerprint(study))
         return
-    added = sort_files(files)
+    added = sort_files(files, () if new else _roles_kept(files))
     if not added:
         raise InputError(f"{listed(name for name, _ in files)} holds no files.")
     _merge(() if new else current().sources, added, new=new)
+
+
+def _roles_kept(files: Sequence[tuple[str, bytes]]) -> list[str]:
+    """The roles that bear on those of new files. A file of the same name is about to be displaced."""
+    names = {name for name, _ in files}
+    return [s.role for s in current().sources if s.name not in names]
 
 
 def add_to_study() -> None:
