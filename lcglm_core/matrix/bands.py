@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from lcglm_core.core.bands import classify
 from lcglm_core.core.data import Floats
 from lcglm_core.core.matrix_data import MatrixData
 from lcglm_core.core.messages import Finding, InputError, counted, listed
-from lcglm_core.matrix.margins import row_blocks
 from lcglm_core.matrix.table import Table, trips
 
 
@@ -74,22 +74,6 @@ def _label(edges: pd.DataFrame, band: int) -> str:
     return f"{lower:g} to {upper:g}" if np.isfinite(upper) else f"over {lower:g}"
 
 
-def _classify(costs: Floats, lower: Floats, upper: Floats) -> NDArray[np.int32]:
-    # A cost within rounding of an edge is on it, so that a change of units moves no pair.
-    lower, upper = lower * (1 + 1e-12), upper * (1 + 1e-12)
-    lower[0] = np.nextafter(lower[0] * (1 - 2e-12), -np.inf)
-    edges = np.unique(np.concatenate([lower, upper]))
-    holds = (lower[:, None] < edges) & (edges <= upper[:, None])
-    classes = np.append(np.where(holds.any(axis=0), holds.argmax(axis=0), len(lower)), len(lower))
-    index = np.empty(costs.shape, dtype=np.int32)
-    for block in row_blocks(costs.shape):
-        passed = np.zeros(costs[block].shape, dtype=np.min_scalar_type(len(edges)))
-        for edge in edges:
-            passed += (costs[block] > edge).view(np.uint8)
-        index[block] = classes.take(passed)
-    return index
-
-
 def build_bands(data: MatrixData, table: Table) -> Bands | None:
     """Place each cell in its band, and make the bands add up to the trips between the zones."""
     if data.bands is None:
@@ -103,7 +87,7 @@ def build_bands(data: MatrixData, table: Table) -> Bands | None:
     given, count = data.bands["trips"].to_numpy(float), len(edges)
     if not given.sum() > 0:
         raise InputError(f"There are no trips in {file}. Fill in the bands, or leave them out.")
-    index = _classify(table.layers["cost"], edges["lower"].to_numpy(), edges["upper"].to_numpy())
+    index = classify(table.layers["cost"], edges["lower"].to_numpy(), edges["upper"].to_numpy())
     height, width = table.inner_shape
     index[height:], index[:, width:] = count, count
     usable = np.ones(table.shape, dtype=bool) if table.support.cells is None else table.support.cells

@@ -8,18 +8,18 @@ from scipy import linalg
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.matrix_data import MatrixData
-from lcglm_core.core.messages import Finding, InputError, Progress, counted, listed
+from lcglm_core.core.messages import Doubt, Finding, InputError, Progress, counted, listed
 from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.matrix.bands import Bands, build_bands
 from lcglm_core.matrix.doubts import doubts, rivals
 from lcglm_core.matrix.moments import Moments, independent, moments
-from lcglm_core.matrix.scoring import Point, Problem, Run, Target, score
-from lcglm_core.matrix.table import Table, build_table, reconcile
+from lcglm_core.matrix.scoring import MatrixProblem, Point, Run, Target, score
+from lcglm_core.matrix.setup import Setup
+from lcglm_core.matrix.table import Table, build_table
 from lcglm_core.matrix.terms import (
     TARGETS,
     TERMS,
     blind_mean_cost,
-    check_terms,
     default_terms,
     describe,
     named,
@@ -36,16 +36,14 @@ class Calibration:
     findings: tuple[Finding, ...]
 
 
-def calibrate(data: MatrixData, model: MatrixModel, progress: Progress) -> Calibration:
+def calibrate(setup: Setup, model: MatrixModel, progress: Progress) -> Calibration:
     """Choose the terms that `model` leaves out, and fit it."""
-    check_terms(data, model)
-    progress(0.0, "Checking the totals")
+    data = setup.data
     chosen = default_terms(data, model)
-    totals = reconcile(data.origins, data.destinations, model.unmatched)
     terms = [term for term in TERMS if chosen.get(term, getattr(model, term)) != "off"]
-    table = build_table(data, totals, terms)
+    table = build_table(data, setup.totals, setup.pattern, terms)
     bands = build_bands(data, table)
-    findings = [*table.findings, *(bands.findings if bands else ())]
+    findings = [*setup.findings, *table.findings, *(bands.findings if bands else ())]
 
     # What depends on what is a matter of structure, and is clearest in the table with no terms.
     plain = None
@@ -97,7 +95,9 @@ def _fit(start: Point, check_modes: bool, progress: Progress) -> list[Run]:
     return [run]
 
 
-def _identified_start(problem: Problem, data: MatrixData, plain: Moments | None, terms: list[str]) -> Point:
+def _identified_start(
+    problem: MatrixProblem, data: MatrixData, plain: Moments | None, terms: list[str]
+) -> Point:
     if plain and (unknown := _absorbed(problem, plain, terms)):
         raise InputError(_explain_unidentified(unknown, problem, absorbed=True))
     start = Point(problem, _start(problem, data))
@@ -116,21 +116,23 @@ def _independent_bands(bands: Bands, plain: Moments, findings: list[Finding]) ->
     products = plain.products[np.ix_(kept, kept)] / np.outer(scales, scales)
     implied = plain.products[:count, kept] @ (np.linalg.solve(products, residual[kept] / scales) / scales)
     if (clashing := np.flatnonzero(np.abs(residual - implied) > 1e-4 * bands.observed.sum())).size:
-        message = (
+        doubt = Doubt(
             "The totals and the other bands leave no choice over the trips at "
             f"{listed(map(bands.label, clashing.tolist()))}, and the bands give another figure, which was "
-            "not fitted. Check the bands against the totals."
+            "not fitted.",
+            "Check the bands against the totals.",
+            remedy=("Check the data", "Data"),
         )
-        findings.append(Finding("warning", message))
+        findings.append(Finding("warning", doubt))
     return kept
 
 
-def _pose(table: Table, bands: Bands | None, kept: list[int], model: MatrixModel) -> Problem:
+def _pose(table: Table, bands: Bands | None, kept: list[int], model: MatrixModel) -> MatrixProblem:
     settings = {term: setting for term in TERMS if (setting := getattr(model, term)) != "off"}
     free = tuple(term for term, setting in settings.items() if not isinstance(setting, int | float))
     priors = [setting if isinstance(setting := settings[term], Prior) else None for term in free]
     targets = {term: target for term, key in TARGETS.items() if (target := getattr(model, key)) is not None}
-    return Problem(
+    return MatrixProblem(
         table=table,
         bands=bands,
         kept=kept,
@@ -145,7 +147,7 @@ def _pose(table: Table, bands: Bands | None, kept: list[int], model: MatrixModel
     )
 
 
-def _start(problem: Problem, data: MatrixData) -> Floats:
+def _start(problem: MatrixProblem, data: MatrixData) -> Floats:
     """Starting values that depend on neither the order of the zones nor the units of cost."""
     guesses = {"seed": 1.0}
     if "seed" not in problem.table.layers and "cost" in problem.free:
@@ -159,7 +161,7 @@ def _start(problem: Problem, data: MatrixData) -> Floats:
     return np.where(tight, problem.prior_mean, values)
 
 
-def _absorbed(problem: Problem, plain: Moments, terms: list[str]) -> list[str]:
+def _absorbed(problem: MatrixProblem, plain: Moments, terms: list[str]) -> list[str]:
     """Terms with a flat prior that, alone or together, do nothing that the zone effects could not."""
     names = [
         term for term, precision in zip(problem.free, problem.prior_precision, strict=True) if not precision
@@ -188,7 +190,7 @@ def _hidden(names: list[str], products: Floats, squares: Floats) -> list[str]:
     return [name for name, weights in zip(names, null, strict=True) if np.linalg.norm(weights) > 1e-3]
 
 
-def _explain_unidentified(unknown: list[str], problem: Problem, absorbed: bool) -> str:
+def _explain_unidentified(unknown: list[str], problem: MatrixProblem, absorbed: bool) -> str:
     targeted = [target.term for target in problem.targets]
     if set(unknown) <= set(targeted):
         return (

@@ -10,6 +10,9 @@ from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.core.study import Study
 from lcglm_core.glm import compare
 from lcglm_core.matrix.calibrate import calibrate
+from lcglm_core.matrix.fit import estimate_matrix
+from lcglm_core.matrix.parts import fitted_apart
+from lcglm_core.matrix.setup import set_up
 from lcglm_core.matrix.terms import TARGETS
 
 _WORDS = {"diagonal": "intrazonal effect", "cost": "cost", "seed": "seed weight", "gravity": "gravity"}
@@ -26,8 +29,12 @@ def compare_matrix_models(study: Study, progress: Progress = silent) -> pd.DataF
     """Free the study's estimated terms one at a time, and then those that it holds or leaves out."""
     data, model = study.data, study.model
     assert isinstance(data, MatrixData) and isinstance(model, MatrixModel)
-    own = calibrate(data, model, lambda done, doing: progress(0.2 * done, doing))
-    model = model.model_copy(update=own.chosen)
+    if fitted_apart(data, model):
+        whole = estimate_matrix(study, progress)
+        return compare({"This model": _Row(whole.converged, whole.pearson, whole.df)})
+    setup = set_up(data, model)
+    own = calibrate(setup, setup.model, lambda done, doing: progress(0.2 * done, doing))
+    model = setup.model.model_copy(update=own.chosen)
     problem = own.run.point.problem
     own_row = _Row(own.run.converged, own.run.point.pearson, own.run.point.df)
     if not problem.kept:
@@ -58,7 +65,7 @@ def compare_matrix_models(study: Study, progress: Progress = silent) -> pd.DataF
             rows[f"{name} (this model)"] = own_row
             continue
         try:
-            run = calibrate(data, model.model_copy(update=changes), silent).run
+            run = calibrate(setup, model.model_copy(update=changes), silent).run
         except InputError:  # The bands cannot tell this term from those before it.
             added = added[:-1]
         else:

@@ -1,84 +1,68 @@
 """From a matrix study to its result."""
 
-from dataclasses import dataclass, field
-
-import numpy as np
-import pandas as pd
+from functools import partial
 
 from lcglm_core.core.matrix_data import MatrixData
-from lcglm_core.core.messages import Finding, Progress, silent
-from lcglm_core.core.results import Flows, Result
-from lcglm_core.core.settings import MatrixModel
+from lcglm_core.core.messages import Doubt, Finding, InputError, Progress, listed, silent
+from lcglm_core.core.results import Flows
+from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.core.study import Study
 from lcglm_core.matrix.calibrate import calibrate
-from lcglm_core.matrix.flows import MatrixFlows
-from lcglm_core.matrix.spread import choose_spread
+from lcglm_core.matrix.flows import MatrixFlows, ThinFlows
+from lcglm_core.matrix.parts import estimate_parts, fitted_apart
+from lcglm_core.matrix.result import MatrixResult
+from lcglm_core.matrix.setup import Setup, set_up
+from lcglm_core.matrix.spread import choose_scatter
 from lcglm_core.matrix.uncertainty import Uncertainty
 from lcglm_core.matrix.what_if import forecast
 
-
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class MatrixResult(Result):
-    """An OD matrix from zone totals."""
-
-    terms: pd.DataFrame
-    """The rows of `coefficients` for the diagonal, cost, gravity and seed terms."""
-    coefficients: pd.DataFrame = field(init=False, repr=False)
-    """Made on first use, since the zone effects' errors cost half as much as the fit."""
-    _flows: MatrixFlows
-
-    def __getattr__(self, name: str) -> pd.DataFrame:
-        if name != "coefficients":
-            raise AttributeError(name)
-        effects = self._flows.uncertainty.solution.zone_effects()
-        return vars(self).setdefault(name, pd.concat([effects, self.terms], ignore_index=True))
-
-    def flows(self, period: int = 0) -> Flows:
-        return (self._flows,)[period]
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        flows = self._flows
-        height, width = flows.estimate.shape
-        ends = {
-            "origin": pd.Categorical.from_codes(
-                np.repeat(np.arange(height, dtype=np.int16), width), flows.origins
-            ),
-            "destination": pd.Categorical.from_codes(
-                np.tile(np.arange(width, dtype=np.int16), height), flows.destinations
-            ),
-        }
-        numbers = {name: values.ravel() for name, values in flows.ranges._asdict().items()}
-        tables = {"flows": pd.DataFrame(ends | numbers, copy=False), "coefficients": self.coefficients}
-        return tables if self.tld is None else tables | {"tld": self.tld}
+__all__ = ["MatrixResult", "estimate_matrix"]
 
 
 def estimate_matrix(study: Study, progress: Progress = silent) -> MatrixResult:
     """Fit a matrix study. Raises `InputError` when its data cannot support its model."""
     data, model = study.data, study.model
     assert isinstance(data, MatrixData) and isinstance(model, MatrixModel)
-    calibration = calibrate(data, model, progress)
-    point, chosen, findings = calibration.run.point, dict(calibration.chosen), list(calibration.findings)
-    solution, costs, converged = point.solution(), data.costs, calibration.run.converged
-    spread = model.cell_spread
-    if spread is None:
-        spread, note = choose_spread(solution, data.observed)
-        chosen["cell_spread"] = spread
-        findings.append(note)
+    if fitted_apart(data, model):
+        return estimate_parts(study, estimate_matrix, progress)
+    progress(0.0, "Checking the totals")
+    setup = set_up(data, model)
+    calibration = calibrate(setup, setup.model, progress)
+    point, converged = calibration.run.point, calibration.run.converged
+    chosen, findings = setup.chosen | calibration.chosen, list(calibration.findings)
+    solution, costs = point.solution(), data.costs
+    scatter, more = choose_scatter(setup, solution)
+    findings += more
+    if model.cell_spread is None:
+        chosen["cell_spread"] = scatter.spread
     if model.growth or model.cost_changes:
         progress(0.92, "Applying the changes")
-        solution, costs, more = forecast(data, model, solution)
+        solution, costs, scatter, more = forecast(setup, solution, scatter)
         findings += more
         if converged and solution.balanced.error > 1e-8:
             converged = False
-            message = "The changed matrix did not converge, and misses its zone totals. Try a smaller change."
-            findings.insert(0, Finding("warning", message))
+            doubt = Doubt(
+                "The changed matrix did not converge, and misses its zone totals.",
+                "Try a smaller change.",
+                effect=1,
+            )
+            findings.insert(0, Finding("warning", doubt))
     table, bands = solution.table, point.problem.bands
+    model = model.model_copy(update=chosen)
+    flows = MatrixFlows(
+        origins=tuple(table.names(range(len(table.totals.origins)))),
+        destinations=tuple(table.names(range(len(table.totals.destinations)))),
+        estimate=table.laid_out(solution.balanced.cells),
+        costs=costs,
+        uncertainty=Uncertainty(solution, scatter, model.level),
+    )
+    if setup.seed and setup.seed.thin and study.model.cell_spread is None and data.observed is None:
+        flows = ThinFlows(**vars(flows), weigh=partial(_weighed, study, flows))
     result = MatrixResult(
         study=study,
-        model=model.model_copy(update=chosen),
+        model=model,
         chosen={
-            key: value.model_dump() if hasattr(value, "model_dump") else value
-            for key, value in chosen.items()
+            key: value.model_dump() if isinstance(value, Prior) else value for key, value in chosen.items()
         },
         converged=converged,
         iterations=calibration.run.iterations,
@@ -87,14 +71,34 @@ def estimate_matrix(study: Study, progress: Progress = silent) -> MatrixResult:
         warnings=tuple(finding.message for finding in findings if finding.level == "warning"),
         notes=tuple(finding.message for finding in findings if finding.level == "note"),
         terms=solution.shape_terms(),
+        basis=_basis(setup, model),
         tld=None if bands is None else bands.compared(point.fitted),
-        _flows=MatrixFlows(
-            origins=tuple(table.names(np.arange(len(table.totals.origins)))),
-            destinations=tuple(table.names(np.arange(len(table.totals.destinations)))),
-            estimate=table.laid_out(solution.balanced.cells),
-            costs=costs,
-            uncertainty=Uncertainty(solution, spread, model.level),
-        ),
+        _flows=flows,
     )
     progress(1.0, "Done")
     return result
+
+
+def _weighed(study: Study, otherwise: Flows) -> Flows:
+    """The flows that the study gives when its seed is taken as observed."""
+    try:
+        return estimate_matrix(study.with_model(seed_source="observed")).flows()
+    except InputError:
+        return otherwise
+
+
+def _basis(setup: Setup, model: MatrixModel) -> str:
+    job = setup.pattern.job
+    known = {
+        "an observed seed" if model.seed_source == "observed" else "a seed matrix": setup.seed is not None,
+        "trip length bands": setup.data.bands is not None,
+        "a mean trip cost": model.mean_cost is not None,
+        "an intrazonal share": model.intrazonal_share is not None,
+    }
+    more = [words for words, used in known.items() if used]
+    if not more and (model.cost != "off" or model.gravity != "off"):
+        more = ["an assumed sensitivity to cost"]
+    elif not more and job.pairs == "turns":
+        more = ["an assumed preference for going ahead"]
+    totals = f"{job.zone} totals" if job.key != "line" else "the stops' counts"
+    return listed([totals, *more]) if more else f"{totals} alone"

@@ -12,7 +12,7 @@ from lcglm_core.core.data import Floats
 from lcglm_core.matrix import margins
 from lcglm_core.matrix.bands import Bands
 from lcglm_core.matrix.moments import Moments, moments
-from lcglm_core.matrix.solution import Room, Solution
+from lcglm_core.matrix.solution import MatrixSolution, Room
 from lcglm_core.matrix.table import SIGNS, Balanced, Table
 
 MOST_ITERATIONS = 100
@@ -30,7 +30,7 @@ class Target(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Problem:
+class MatrixProblem:
     """p free coefficients, and what is known about them."""
 
     table: Table
@@ -53,7 +53,7 @@ class Point:
     """The balanced table at some coefficients, how well it fits, and the scoring step from there."""
 
     def __init__(
-        self, problem: Problem, values: Floats, near: "Point | None" = None, careful: bool = False
+        self, problem: MatrixProblem, values: Floats, near: "Point | None" = None, careful: bool = False
     ) -> None:
         self.problem, self.values = problem, values
         table, bands, kept = problem.table, problem.bands, list(problem.kept)
@@ -132,14 +132,14 @@ class Point:
         self.covariance = self.covariance - (pull @ root.T) @ (root @ pull.T)
         self.decrement = float(self.step @ self.information @ self.step)
 
-    def solution(self) -> Solution:
+    def solution(self) -> MatrixSolution:
         first, projection = len(self.fitted), self.moments.projection
         room = None
         if (bands := self.problem.bands) is not None:
             room = Room(
                 bands.index.astype(np.min_scalar_type(first)), np.maximum(bands.observed, self.fitted)
             )
-        return Solution(
+        return MatrixSolution(
             bands=room,
             table=self.problem.table,
             balanced=self.balanced,

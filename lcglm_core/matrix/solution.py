@@ -24,7 +24,7 @@ class Room(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Solution:
+class MatrixSolution:
     """The errors of the p free coefficients are independent of those of the margins."""
 
     table: Table

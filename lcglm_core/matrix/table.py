@@ -1,6 +1,6 @@
 """The table that is fitted: the zones that have trips, any external zone, and a layer for each term."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcglm_core.core.data import EXTERNAL, Floats, Ints
+from lcglm_core.core.jobs import JOBS, Job
 from lcglm_core.core.matrix_data import MatrixData
-from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
 from lcglm_core.matrix.balance import WIDEST, balance
 from lcglm_core.matrix.margins import row_blocks
 from lcglm_core.matrix.support import Bools, Shortfall, Support, find_support
@@ -25,6 +26,17 @@ class Totals(NamedTuple):
     origins: Floats
     destinations: Floats
     note: str = ""
+
+
+class Pattern(NamedTuple):
+    """What is known of the (n, n) cells before any term. None is the same for all."""
+
+    job: Job
+    allowed: Bools | None = None
+    weights: Floats | None = None
+    """Positive factors on the cells."""
+    barriers: tuple[str, ...] = ()
+    """What rules out the cells that are not allowed, for messages."""
 
 
 class Balanced(NamedTuple):
@@ -48,6 +60,8 @@ class Table:
     support: Support
     layers: Mapping[str, NDArray[Any]]
     """(r, c) for each term in use: finite, and 0 for external cells."""
+    offset: Floats | None
+    """(r, c) logarithms of the pattern's weights."""
     findings: tuple[Finding, ...]
 
     @property
@@ -77,7 +91,7 @@ class Table:
         count = len(self.zones)
         return float(min(self.totals.origins[:count].sum(), self.totals.destinations[:count].sum()))
 
-    def names(self, places: Ints) -> list[str]:
+    def names(self, places: Iterable[int]) -> list[str]:
         return [self.zones[place] if place < len(self.zones) else EXTERNAL for place in places]
 
     def laid_out(self, cells: Floats) -> Floats:
@@ -124,7 +138,7 @@ class Table:
         allowed = self.support.cells
         for block in row_blocks(self.shape):
             logs = cells[block]
-            logs[:] = columns
+            logs[:] = columns if self.offset is None else columns + self.offset[block]
             for term, value in coefficients.items():
                 if value:
                     logs += SIGNS[term] * value * self.layers[term][block]
@@ -139,18 +153,18 @@ class Table:
         return rows
 
 
-def reconcile(origins: Floats, destinations: Floats, unmatched: str) -> Totals:
+def reconcile(origins: Floats, destinations: Floats, unmatched: str, job: Job = JOBS["zones"]) -> Totals:
     """Make the two sums equal, by an external zone or by scaling."""
     sent, received = float(origins.sum()), float(destinations.sum())
     if not (sent > 0 and received > 0):
-        side = "destinations" if sent > 0 else "origins"
-        raise InputError(f"The {side} of every zone are 0, so there are no trips to distribute.")
+        side = job.destinations if sent > 0 else job.origins
+        raise InputError(f"The {side} of every {job.zone} are 0, so there are no trips to distribute.")
     if abs(sent - received) <= 1e-9 * sent:
         return Totals(origins, destinations * (sent / received))
-    gap = f"Origins add up to {trips(sent)} and destinations to {trips(received)}"
+    gap = f"{job.origins.capitalize()} add up to {trips(sent)} and {job.destinations} to {trips(received)}"
     if unmatched != "external":
         total = {"origins": sent, "destinations": received}.get(unmatched, (sent + received) / 2)
-        scaled = {"origins": "destinations", "destinations": "origins"}.get(unmatched, "both")
+        scaled = {"origins": job.destinations, "destinations": job.origins}.get(unmatched, "both")
         note = f"{gap}, so {scaled} were scaled to {trips(total)}."
         return Totals(origins * (total / sent), destinations * (total / received), note)
     note = f"{gap}, so {trips(abs(sent - received))} trips {{}} an external zone."
@@ -190,7 +204,11 @@ def positive_costs(costs: Floats) -> Floats:
 
 
 def build_table(
-    data: MatrixData, totals: Totals, terms: Collection[str], gravity_costs: Floats | None = None
+    data: MatrixData,
+    totals: Totals,
+    pattern: Pattern,
+    terms: Collection[str],
+    gravity_costs: Floats | None = None,
 ) -> Table:
     """Lay out the cells for a model with these terms. Raises `InputError` if the totals cannot be met."""
     count = len(data.zones)
@@ -201,7 +219,7 @@ def build_table(
         )
     rows, columns = np.flatnonzero(totals.origins > 0), np.flatnonzero(totals.destinations > 0)
     findings = [Finding("note", totals.note)] if totals.note else []
-    if rows[0] or columns[0]:
+    if (rows[0] or columns[0]) and pattern.job.pairs != "onward":
         message = (
             f"Zones with no trips have no coefficient, so origin {data.zones[rows[0]]} and destination "
             f"{data.zones[columns[0]]} are the reference."
@@ -229,6 +247,15 @@ def build_table(
             allowed = allowed & (seed > 0)
         layers["seed"] = _logarithm(seed, allowed)
 
+    if barriers:
+        cells = counted(allowed.size - int(allowed.sum()), "cell")
+        findings.append(Finding("note", f"No trips go in {cells}: the {listed(barriers)}."))
+    # A bus that empties at a stop rules out every trip past it, and that is no cause for doubt.
+    doubtful = bool(barriers) or pattern.job.pairs in ("all", "between")
+    if pattern.allowed is not None:
+        allowed = allowed & cut(pattern.allowed, rows, columns, True)
+        barriers += pattern.barriers
+
     origins, destinations = totals.origins[rows], totals.destinations[columns]
     names = np.array([*data.zones, EXTERNAL], dtype=object)
     try:
@@ -239,19 +266,15 @@ def build_table(
             (names[rows[short.rows]], origins[short.rows].sum()),
             (names[columns[short.columns]], destinations[short.columns].sum()),
         ]
-        raise InputError(_explain(ends, short.sending, barriers, data)) from None
-    if barriers:
-        message = (
-            f"No trips go in {counted(allowed.size - int(allowed.sum()), 'cell')}: the {listed(barriers)}."
+        raise InputError(_explain(ends, short.sending, barriers, data, pattern.job)) from None
+    if doubtful and support.cells is not None and (emptied := np.argwhere(allowed & ~support.cells)).size:
+        doubt = Doubt(
+            f"The totals can be met only with no trips in {counted(len(emptied), 'cell')} that could "
+            "otherwise hold some.",
+            f"Check the {listed(barriers)}.",
+            rows=[{"Pair": f"{names[rows[i]]} to {names[columns[j]]}"} for i, j in emptied[:1000]],
         )
-        findings.append(Finding("note", message))
-    if support.cells is not None and (emptied := np.argwhere(allowed & ~support.cells)).size:
-        pairs = [f"{names[rows[i]]} to {names[columns[j]]}" for i, j in emptied[:4]]
-        message = (
-            f"The totals can be met only with no trips in {counted(len(emptied), 'cell')} that "
-            f"could otherwise hold some, such as {listed(pairs)}. Check the {listed(barriers)}."
-        )
-        findings.append(Finding("warning", message))
+        findings.append(Finding("warning", doubt))
     if (change := np.abs(support.destinations / destinations - 1).max()) > 1e-8:
         message = (
             "Groups of zones that exchange no trips did not quite balance, so their destinations "
@@ -265,6 +288,7 @@ def build_table(
         columns=columns,
         support=support,
         layers=layers,
+        offset=None if pattern.weights is None else np.log(cut(pattern.weights, rows, columns, 1)),
         findings=tuple(findings),
     )
 
@@ -281,17 +305,25 @@ def _check_no_zone_is_shut(internal: Bools) -> None:
         raise Shortfall([], np.flatnonzero(~receives), sending=False)
 
 
-def _explain(ends: list[tuple[Any, float]], sending: bool, barriers: list[str], data: MatrixData) -> str:
+def _explain(
+    ends: list[tuple[Any, float]], sending: bool, barriers: list[str], data: MatrixData, job: Job
+) -> str:
     def zones(names: Any) -> str:
-        return f"zone{'s' * (len(names) > 1)} {listed(names)}"
+        return f"{job.zone}{'s' * (len(names) > 1)} {listed(names)}"
 
     (these, needed), (those, available) = ends if sending else ends[::-1]
-    verb, way, other = ("send", "go to", "destinations") if sending else ("receive", "come from", "origins")
-    limit = f"there is no zone with {other} that those trips can {way}"
+    verb, way, other = (
+        ("send", "go to", job.destinations) if sending else ("receive", "come from", job.origins)
+    )
+    limit = f"there is no {job.zone} with {other} that those trips can {way}"
     if len(those):
         limit = f"those trips can only {way} {zones(those)}, with {trips(available)} {other} in all"
+    switch = (
+        f" If the seed is a survey, or older than a new {job.zone}, treat it as observed "
+        '(seed_source = "observed"), so that its empty cells may have trips.'
+    ) * any(barrier.startswith("cells that are 0") for barrier in barriers)
     return (
         f"No matrix can meet the totals in {data.files.get('margins', 'the margins')}: {zones(these)} must "
         f"{verb} {trips(needed)} trips, but {limit}. The other pairs are ruled out by the "
-        f"{listed(barriers)}. Correct the totals, or open up some of those pairs."
+        f"{listed(barriers)}. Correct the totals, or open up some of those pairs.{switch}"
     )

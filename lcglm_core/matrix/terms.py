@@ -61,10 +61,12 @@ def default_terms(data: MatrixData, model: MatrixModel, most_estimated: int = 2)
     # Someone who names one form of deterrence does not expect another on top.
     if data.costs is None or settings["cost"] != "off" or settings["gravity"] != "off":
         return chosen
+    # Along a line or across a junction, the shortest trips are not the likeliest.
+    deterred = model.pairs not in ("onward", "turns")
     if data.bands is not None and most_estimated:
         left_out = [term for term in ("cost", "gravity") if term in chosen]
         chosen |= dict.fromkeys(left_out[:most_estimated], "estimate")
-    elif "cost" in chosen and settings["seed"] == "off" and (scale := blind_mean_cost(data)) > 0:
+    elif "cost" in chosen and settings["seed"] == "off" and deterred and (scale := blind_mean_cost(data)) > 0:
         chosen["cost"] = Prior(mean=2 / scale, sd=1 / scale)
     return chosen
 
@@ -73,18 +75,25 @@ def describe(data: MatrixData, model: MatrixModel, chosen: dict[str, Any]) -> li
     """Sentences on the defaults that were taken and the rules that were applied."""
     notes = []
     if chosen.get("seed") == 1.0:
-        notes.append("Trips are taken to follow the pattern of the seed (`seed` = 1).")
+        notes.append("Trips are taken to follow the pattern of the seed.")
     estimated = [t for t in ("cost", "gravity") if chosen.get(t) == "estimate" and model.mean_cost is None]
     if estimated:
-        notes.append(f"The trip length bands were used to estimate {' and '.join(map(named, estimated))}.")
+        notes.append(
+            f"The trip length bands were used to estimate {' and '.join(WORDS[term] for term in estimated)}."
+        )
     if isinstance(prior := chosen.get("cost"), Prior):
         notes.append(
-            f"Nothing in the data tells how much cost deters travel, so {named('cost')} is assumed to be "
+            f"Nothing in the data tells how much cost deters travel, so {WORDS['cost']} is assumed to be "
             f"{prior.mean:.3g}, give or take {prior.sd:.3g}: trips halve with every "
             f"{np.log(2) / prior.mean:.3g} units of cost. Trip length bands or a mean trip cost would "
             "replace this guess."
         )
-    if all(getattr(model, term) == "off" for term in TERMS):
+    plain = all(getattr(model, term) == "off" for term in TERMS)
+    if plain and model.pairs == "onward":
+        notes.append(
+            "All who reach a point are taken to be equally likely to leave there, wherever they joined."
+        )
+    elif plain and model.pairs != "turns":
         notes.append(
             "Where a trip ends is taken to be independent of where it starts, and the ranges do not allow "
             "for distance mattering. Add costs or a seed if it does."

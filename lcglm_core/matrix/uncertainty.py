@@ -9,9 +9,18 @@ from scipy import sparse, special
 
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.results import Ranges
+from lcglm_core.matrix.constants import DOMINANT_SHARE
 from lcglm_core.matrix.margins import MarginSystem, row_blocks
-from lcglm_core.matrix.solution import Solution
-from lcglm_core.matrix.spread import actual_range, shared_variance, variance_bound, weights
+from lcglm_core.matrix.solution import MatrixSolution
+from lcglm_core.matrix.spread import (
+    Scatter,
+    actual_range,
+    crowded_out,
+    gap_factors,
+    shared_variance,
+    variance_bound,
+    weights,
+)
 from lcglm_core.matrix.table import Table
 from lcglm_core.numerics.intervals import log_gamma_interval
 from lcglm_core.numerics.linalg import indicators
@@ -24,8 +33,8 @@ EXACT_UP_TO = 500
 class Uncertainty:
     """Ends come in the order of `Ranges`: lower, upper, actual lower, actual upper."""
 
-    solution: Solution
-    spread: float
+    solution: MatrixSolution
+    scatter: Scatter
     level: float
 
     @property
@@ -60,14 +69,22 @@ class Uncertainty:
         shape = sum((total(cells * effect) / size) ** 2 for effect in self.solution.effects(*everywhere))
         variance = np.maximum(total(actuals.table) - actuals.block_variances(row_sets, column_sets), 0)
         sent, received = row_sets @ self.table.origins, column_sets @ self.table.destinations
-        variance += shared_variance(estimate, total(cells**2), sent[:, None], received, self.spread)
+        variance += shared_variance(estimate, total(cells**2), sent[:, None], received, self.scatter.spread)
+        unsure = np.zeros_like(size)
+        if self._own is not None:
+            doubts = MarginSystem(self._doubts + 1e-9 * cells, self.table.support.column_parts)
+            unsure = (
+                np.maximum(total(doubts.table) - doubts.block_variances(row_sets, column_sets), 0) / size**2
+            )
         ends = self._ends(
             estimate,
-            self.solution.system.block_variances(row_sets, column_sets) / size**2,
+            self.solution.system.block_variances(row_sets, column_sets) / size**2 + unsure,
             shape + np.zeros_like(size),
             variance,
             total(cells * self.solution.depths(*everywhere)) / size,
             self._block_limits(row_sets, column_sets),
+            (sent[:, None], received),
+            total(cells * np.outer(*self._gaps)) / size,
         )
         return Ranges(estimate, *ends)
 
@@ -76,15 +93,40 @@ class Uncertainty:
         return [(block, rows[block], columns) for block in row_blocks(self.table.shape, 16_384)]
 
     def _actuals(self) -> MarginSystem:
-        return MarginSystem(weights(self._cells, self.spread), self.table.support.column_parts)
+        return MarginSystem(
+            weights(self._cells, self._relative(slice(None))), self.table.support.column_parts
+        )
+
+    @cached_property
+    def _own(self) -> Floats | None:
+        return self.scatter.own(self.table)
+
+    def _relative(self, where: Any) -> Any:
+        return self.scatter.spread**2 + (0.0 if self._own is None else self._own[where])
+
+    @property
+    def _doubts(self) -> Floats:
+        """The variance of each expected flow for want of a larger sample, before the margins are known."""
+        return self._cells * self._cells * (0.0 if self._own is None else self._own)
+
+    @cached_property
+    def _doubt_sums(self) -> tuple[Floats, Floats]:
+        doubts = self._doubts
+        return doubts.sum(axis=1), doubts.sum(axis=0)
 
     @cached_property
     def _weight_sums(self) -> tuple[Floats, Floats]:
-        system, cells = self.solution.system, self._cells
+        system, cells, square = self.solution.system, self._cells, self.scatter.spread**2
+        more = (0, 0) if self._own is None else self._doubt_sums
         return (
-            system.row_sums + self.spread**2 * np.einsum("ij,ij->i", cells, cells),
-            system.column_sums + self.spread**2 * np.einsum("ij,ij->j", cells, cells),
+            system.row_sums + square * np.einsum("ij,ij->i", cells, cells) + more[0],
+            system.column_sums + square * np.einsum("ij,ij->j", cells, cells) + more[1],
         )
+
+    @cached_property
+    def _gaps(self) -> tuple[Floats, Floats]:
+        by_row, by_column = gap_factors(self.table)
+        return self.scatter.spread**2 * by_row, by_column
 
     @cached_property
     def _exact_variances(self) -> Floats | None:
@@ -98,7 +140,7 @@ class Uncertainty:
 
     def _cell_ends(self, where: Any, rows: Ints, columns: Ints, margins: Floats) -> list[Floats]:
         cells, (by_row, by_column) = self._cells[where], self._weight_sums
-        variance = variance_bound(weights(cells, self.spread), by_row[rows], by_column[columns])
+        variance = variance_bound(weights(cells, self._relative(where)), by_row[rows], by_column[columns])
         if self._exact_variances is not None:
             variance = np.minimum(variance, self._exact_variances[where])
         sent, received = self._totals[0][rows], self._totals[1][columns]
@@ -109,7 +151,14 @@ class Uncertainty:
             most = np.minimum(most, self._band_limits.take(self.solution.bands.classes[where]))
         shape = self.solution.shape_variances(where, rows, columns)
         depth = self.solution.depths(where, rows, columns)
-        return self._ends(cells, margins, shape, variance, depth, (least, most))
+        if self._own is not None:
+            squares, (of_rows, of_columns) = cells * cells + 1e-200, self._doubt_sums
+            margins = (
+                margins
+                + variance_bound(squares * self._own[where], of_rows[rows], of_columns[columns]) / squares
+            )
+        gaps = self._gaps[0][rows] * self._gaps[1][columns]
+        return self._ends(cells, margins, shape, variance, depth, (least, most), (sent, received), gaps)
 
     @cached_property
     def _totals(self) -> tuple[Floats, Floats]:
@@ -153,6 +202,8 @@ class Uncertainty:
         variance: Floats,
         depth: Floats,
         limits: tuple[Floats, Floats],
+        totals: tuple[Floats, Floats],
+        gaps: Floats,
     ) -> list[Floats]:
         """`margins` and `shape` are the two parts of the variance of the logarithm of the expected flow."""
         if margins.max(initial=0) > 4:
@@ -161,9 +212,14 @@ class Uncertainty:
         least, most = np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)
         lower, upper = log_gamma_interval(estimate, np.minimum(margins + shape, 400.0**2), self.level)
         lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+        error = self.scatter.pattern
         low, high = actual_range(
-            estimate, variance + estimate * estimate * shape, depth, self.spread, self.level
+            estimate, variance + estimate * estimate * shape, depth, error, self.level, gaps
         )
+        if (large := estimate > DOMINANT_SHARE * np.minimum(*totals)).any():
+            ends = [np.broadcast_to(total, large.shape)[large] for total in totals]
+            fall = crowded_out(estimate[large], depth[large], ends, self.scatter, self.level)
+            low[large] = np.minimum(low[large], np.maximum(estimate[large] - fall, 0))
         return [
             lower,
             upper,

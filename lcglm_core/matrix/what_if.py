@@ -4,112 +4,74 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.data import Floats
 from lcglm_core.core.matrix_data import MatrixData
-from lcglm_core.core.messages import Finding, InputError, listed
+from lcglm_core.core.messages import Doubt, Finding, InputError
 from lcglm_core.core.settings import MatrixModel
 from lcglm_core.matrix.doubts import rising_share
+from lcglm_core.matrix.growth import grow, places_of
 from lcglm_core.matrix.moments import moments
-from lcglm_core.matrix.solution import Solution
-from lcglm_core.matrix.table import Table, Totals, build_table, positive_costs, reconcile
+from lcglm_core.matrix.setup import Setup
+from lcglm_core.matrix.solution import MatrixSolution
+from lcglm_core.matrix.spread import Scatter
+from lcglm_core.matrix.table import build_table, positive_costs
 
 
 def forecast(
-    data: MatrixData, model: MatrixModel, base: Solution
-) -> tuple[Solution, Floats | None, list[Finding]]:
+    setup: Setup, base: MatrixSolution, scatter: Scatter
+) -> tuple[MatrixSolution, Floats | None, Scatter, list[Finding]]:
     """The table after the model's changes, the changed costs, and what the user should know of them."""
     message = (
         "This matrix has the growth and cost changes, with the coefficients held as calibrated. "
         "The fit to the data is that of the matrix before the changes."
     )
-    findings = [Finding("note", message)]
-    origins, destinations = _grown(data, model, base, findings)
-    costs, gravity_costs = _changed_costs(data, model, "gravity" in base.coefficients)
-    if model.cost_changes and (doubt := _doubt_on_costs(base)):
+    model, grown = setup.model, grow(setup, base, scatter.variances)
+    findings = [Finding("note", message), *grown.findings]
+    costs, gravity_costs = _changed_costs(grown.data, model, "gravity" in base.coefficients)
+    if model.cost_changes and (doubt := _doubt_on_costs(base, model)):
         findings.append(Finding("warning", doubt))
     try:
-        totals = _matched(origins, destinations, model, base.table)
-        table = build_table(replace(data, costs=costs), totals, list(base.coefficients), gravity_costs)
+        data = replace(grown.data, costs=costs)
+        table = build_table(data, grown.totals, grown.pattern, list(base.coefficients), gravity_costs)
     except InputError as error:
         raise InputError(f"The growth cannot be applied. {error}") from None
     for finding in table.findings:
         if finding not in base.table.findings:
-            message = f"After the growth: {finding.message[0].lower()}{finding.message[1:]}"
-            findings.append(replace(finding, message=message))
+            said = finding.message if isinstance(finding.message, Doubt) else Doubt(finding.message)
+            lead = f"After the growth: {said.lead[0].lower()}{said.lead[1:]}"
+            findings.append(
+                replace(finding, message=Doubt(lead, said.advice, rows=said.rows, effect=said.effect))
+            )
     balanced = table.balanced(base.coefficients)
     rates = moments(table, None, base.free, balanced.cells).projection
     changed = replace(
         base, table=table, balanced=balanced, row_rates=rates.rows, column_rates=rates.columns, bands=None
     )
-    return changed, costs, findings
+    old = slice(len(setup.data.zones))
+    costs = None if costs is None else costs[old, old]
+    return changed, costs, replace(scatter, variances=grown.variances), findings
 
 
-def _doubt_on_costs(base: Solution) -> str:
+def _doubt_on_costs(base: MatrixSolution, model: MatrixModel) -> Doubt | None:
     if not (base.coefficients.get("cost") or base.coefficients.get("gravity")):
-        return "The cost changes move no trips, since the model has no cost or gravity term. Switch one on."
+        lead = "The cost changes move no trips, since the model has no cost or gravity term."
+        return Doubt(lead, "Switch one on.", effect=0.8, remedy=("Change the assumptions", "OD matrix"))
     if (share := rising_share(base)) > 0.05:
-        return (
+        return Doubt(
             f"For {share:.0%} of the trips, the calibrated cost and gravity terms make a higher cost more "
-            "attractive, so the cost changes may move trips the wrong way. Use a model in which both deter."
+            "attractive, so the cost changes may move trips the wrong way.",
+            "Use a model in which both deter.",
+            effect=0.8,
+            remedy=("Change the assumptions", "OD matrix"),
         )
-    if base.coefficients.get("seed"):
-        return (
+    if base.coefficients.get("seed") and (model.seed_source == "model" or base.free):
+        return Doubt(
             "The seed's own pattern of trip lengths does not respond to cost changes, so their effect is "
-            "probably understated. Switch the seed off to see the full response."
+            "probably understated.",
+            "Switch the seed off to see the full response.",
+            remedy=("Switch the seed off", {"seed": "off"}),
         )
-    return ""
-
-
-def _places(data: MatrixData, zones: tuple[str, ...], key: str) -> Ints:
-    places = {zone: place for place, zone in enumerate(data.zones)}
-    if unknown := [zone for zone in zones if zone not in places]:
-        raise InputError(
-            f"`{key}` names {listed(unknown)}, but {data.files.get('margins', 'the study')} has no such "
-            "zone. Correct the id, or undo that change."
-        )
-    return np.unique([places[zone] for zone in zones or data.zones])
-
-
-def _grown(
-    data: MatrixData, model: MatrixModel, base: Solution, findings: list[Finding]
-) -> tuple[Floats, Floats]:
-    """Growth applies to the totals as they were fitted, after any scaling."""
-    count, totals = len(data.zones), base.table.totals
-    ends = {
-        "origins": totals.origins[:count].astype(float),
-        "destinations": totals.destinations[:count].astype(float),
-    }
-    for growth in model.growth:
-        places = _places(data, growth.zones, "growth")
-        for side, trips in ends.items():
-            factor = getattr(growth, side)
-            if growth.zones and factor > 1 and (empty := places[trips[places] == 0]).size:
-                message = (
-                    f"Growth leaves the {side} of {listed(data.zones[place] for place in empty)} at 0, "
-                    "since it multiplies them. Give a new development its trips in the zone totals."
-                )
-                findings.append(Finding("warning", message))
-            trips[places] *= factor
-    return ends["origins"], ends["destinations"]
-
-
-def _matched(origins: Floats, destinations: Floats, model: MatrixModel, table: Table) -> Totals:
-    """A study with no external zone gains none: destinations give way, unless they alone were changed."""
-    if len(table.totals.origins) != len(table.totals.destinations):
-        return reconcile(origins, destinations, "external")
-    rule = model.unmatched
-    if rule == "external":
-        rule = "destinations" if all(growth.origins == 1 for growth in model.growth) else "origins"
-    note = reconcile(origins, destinations, rule).note
-    # Groups of zones that exchange no trips must each balance.
-    for part in np.unique(table.support.row_parts):
-        rows, columns = (
-            table.rows[table.support.row_parts == part],
-            table.columns[table.support.column_parts == part],
-        )
-        if origins[rows].any() and destinations[columns].any():
-            origins[rows], destinations[columns], _ = reconcile(origins[rows], destinations[columns], rule)
-    return reconcile(origins, destinations, rule)._replace(note=note)
+    return None
 
 
 def _changed_costs(
@@ -126,7 +88,7 @@ def _changed_costs(
     positive = positive_costs(data.costs).astype(float) if gravity else None
     for change in model.cost_changes:
         rows, columns = (
-            _places(data, zones, "cost_changes") for zones in (change.origins, change.destinations)
+            places_of(data, zones, "cost_changes") for zones in (change.origins, change.destinations)
         )
         block = np.ix_(rows, columns)
         old = costs[block]

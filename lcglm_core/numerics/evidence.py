@@ -6,6 +6,7 @@ around P with shape a. Given S it is `P (a + S) / (a + P)`, with the relative va
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ UNSEEN_VARIANCE = 0.75**2
 """The least relative variance in a zone that the seed lacks, which need not be like those that it has."""
 INDEPENDENT = 0.7
 """Opposite cells were sampled apart if they differ by this share of what chance alone would give."""
-_MOST_CELLS = 100_000
+_MOST_CELLS = 30_000
 """a is one number, which an even sample of this many cells tells well enough."""
 _ROUNDS = 12
 _SWEEPS = 30
@@ -41,7 +42,7 @@ class Evidence:
     unit: float
     """What one trip that was really seen counts for in the seed."""
     shape: float
-    """a: the pattern is worth this many seen trips in each cell."""
+    """a: the pattern is worth this many seen trips in a typical cell."""
     coefficients: Mapping[str, float]
     """Of each feature, in the logarithm of the pattern."""
     unseen: tuple[Bools, Bools]
@@ -81,7 +82,8 @@ def weigh_seed(
     if grain and unit >= 1 and grain.unit > INDEPENDENT * unit:
         both_ways = fit.active & fit.active.T & ~np.eye(len(seed), dtype=bool)
         returns = np.where(both_ways, np.log(fit.weights().T), 0)
-        fit = _Fit(seen, base, {**features, "return": returns}, fit)
+        unsure = np.where(both_ways, 1 / (fit.shape + seen.T), 1 / fit.shape)
+        fit = _Fit(seen, base, {**features, "return": returns}, fit, unsure)
     variances = np.where(allowed, 1 / (fit.shape + seen), 0)
     unseen = allowed.any(axis=1) & ~seen.any(axis=1), allowed.any(axis=0) & ~seen.any(axis=0)
     np.maximum(variances, UNSEEN_VARIANCE, out=variances, where=allowed & ~fit.active)
@@ -89,7 +91,7 @@ def weigh_seed(
         seed=unit * fit.weights() * fit.everywhere(),
         variances=variances,
         unit=unit,
-        shape=fit.shape,
+        shape=float(np.median(fit.shape)),
         coefficients=fit.coefficients,
         unseen=unseen,
         notes=_notes(seen, unit, fit),
@@ -105,10 +107,21 @@ def _usual_features(allowed: Bools, costs: Floats | None) -> dict[str, Floats]:
 
 
 class _Fit:
-    """The pattern's coefficients and a, by the negative binomial likelihood of the trips seen."""
+    """The pattern's coefficients and a, by the negative binomial likelihood of the trips seen.
+
+    `unsure` is the variance of the feature "return", which makes the pattern less sure in some cells.
+    """
+
+    shape: Any
+    """a: one number, or one for each cell."""
 
     def __init__(
-        self, seen: Floats, base: Floats, features: Mapping[str, Floats], start: "_Fit | None" = None
+        self,
+        seen: Floats,
+        base: Floats,
+        features: Mapping[str, Floats],
+        start: "_Fit | None" = None,
+        unsure: Floats | None = None,
     ) -> None:
         self.seen, self.totals = seen, (seen.sum(axis=1), seen.sum(axis=0))
         self.active = (base > 0) & (self.totals[0] > 0)[:, None] & (self.totals[1] > 0)
@@ -126,7 +139,10 @@ class _Fit:
             logs -= logs.max(axis=1, keepdims=True, where=base > 0, initial=-1e300)
             self._kernel = base * np.exp(np.clip(logs, -60, 0))
             self._balance()
-            self.shape = self._likeliest_shape()
+            doubt = np.zeros(1)
+            if unsure is not None and "return" in names:
+                doubt = values[names.index("return")] ** 2 * unsure
+            self.shape = 1 / (1 / self._likeliest_shape(doubt) + doubt)
             if last or not names:
                 break
             step = self._step(layers, values, ridge)
@@ -141,15 +157,15 @@ class _Fit:
             self._columns = self.totals[1] / np.maximum(self._rows @ self._kernel, 1e-300)
         self.expected = self._rows[:, None] * self._kernel * self._columns
 
-    def _likeliest_shape(self) -> float:
+    def _likeliest_shape(self, doubt: Floats) -> float:
         seen, expected = self.seen.ravel()[self._sample], self.expected.ravel()[self._sample] + 1e-300
         rows, columns = np.divmod(self._sample, len(self.seen))
-        counts, repeats = np.unique(seen, return_counts=True)
+        doubt = doubt.ravel()[self._sample] if doubt.size > 1 else doubt
         share = len(seen) / np.count_nonzero(self.active)
 
         def likelihood(log_shape: float) -> float:
-            a = np.exp(log_shape)
-            fit = repeats @ (special.gammaln(a + counts) - special.gammaln(a) - counts * log_shape)
+            a = 1 / (np.exp(-log_shape) + doubt)
+            fit = np.sum(special.gammaln(a + seen) - special.gammaln(a) - seen * np.log(a))
             fit -= (a + seen) @ np.log1p(expected / a)
             # Cox and Reid's allowance for the zone totals having been fitted to the same trips.
             for zones in (rows, columns):

@@ -35,8 +35,11 @@ def grain_of(table: Floats, allowed: NDArray[np.bool_]) -> Grain | None:
     table = np.where(allowed, table[some, some], 0)
     both = table + table.T
     # The share of a pair's trips that go each way follows from the zones, in a Bradley-Terry model.
-    pull = np.ones(len(table))
-    for _ in range(60):
+    weights = table * table.T / (both + 1e-300)
+    odds = np.log(np.where(weights > 0, table, 1)) - np.log(np.where(weights > 0, table.T, 1))
+    ties = np.diag(weights.sum(axis=1) * (1 + 1e-9) + 1e-12 * weights.max() + 1e-300) - weights
+    pull = np.exp(np.clip(np.linalg.solve(ties, (weights * odds).sum(axis=1)), -50, 50))
+    for _ in range(30):
         pull = (table.sum(axis=1) + 1e-9) / ((both / np.add.outer(pull, pull)).sum(axis=1) + 1e-9)
     share = pull[:, None] / np.add.outer(pull, pull)
     size = both * share * (1 - share)

@@ -6,25 +6,37 @@ import numpy as np
 import pandas as pd
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.core.jobs import JOBS
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
+from lcglm_core.core.text import number
+
+_CHECK = "Check the data", "Data"
 
 
-def checked_totals(margins: pd.DataFrame, file: str, findings: list[Finding]) -> tuple[Floats, Floats]:
-    """Origins and destinations. Where their sums differ only by rounding, the destinations are scaled."""
+def refuse_blanks(margins: pd.DataFrame, file: str) -> None:
+    job = JOBS[margins.attrs.get("job", "zones")]
+    for end, words in (("origins", job.origins), ("destinations", job.destinations)):
+        if (blank := margins[end].isna()).any():
+            raise InputError(
+                f"{file} has no {words} for {job.zone} {listed(margins['zone'][blank].unique())}. Fill them "
+                f"in, with 0 for {'an' if job.zone == 'arm' else 'a'} {job.zone} without trips."
+            )
+
+
+def checked_totals(
+    margins: pd.DataFrame, file: str, findings: list[Finding], *, rounding: bool = True
+) -> tuple[Floats, Floats]:
+    """Origins and destinations. Where their sums differ only by `rounding`, the destinations are scaled."""
+    refuse_blanks(margins, file)
     origins, destinations = (margins[end].to_numpy(float, copy=True) for end in ("origins", "destinations"))
     for end, values in (("origins", origins), ("destinations", destinations)):
-        if np.isnan(values).any():
-            blank = listed(margins["zone"][np.isnan(values)])
-            raise InputError(
-                f"{file} has no {end} for zone {blank}. Fill them in, with 0 for a zone without trips."
-            )
         if not values.any():
             raise InputError(
                 f"{file} has 0 {end} in every zone, so there are no trips to estimate. Fill them in."
             )
     total, other = origins.sum(), destinations.sum()
     gap = abs(total - other)
-    if 0 < gap <= _rounding(np.concatenate([origins, destinations]), total):
+    if rounding and 0 < gap <= _rounding(np.concatenate([origins, destinations]), total):
         destinations *= total / other
         if gap > 1e-9 * total:
             message = (
@@ -59,9 +71,12 @@ def bands_in_trips(
         return bands.assign(trips=bands["trips"] * (trips / total))
     slack = max(1e-4 * total, min(len(bands) / 2, 0.01 * total))
     if all(abs(total - other) > slack for other in (*totals, np.mean(totals))):
-        message = (
-            f"The bands of {files['tld']} add up to {total:,.0f} trips, which does not match the "
-            f"{trips:,.0f} between the zones of {files['margins']}. Check that both cover the same trips."
+        message = Doubt(
+            f"The bands of {files['tld']} add up to {number(total)} trips, which does not match the "
+            f"{number(trips)} between the zones of {files['margins']}.",
+            "Check that both cover the same trips" + (", and that shares add up to 1." if total < 2 else "."),
+            effect=0.4,
+            remedy=_CHECK,
         )
         findings.append(Finding("warning", message))
     return bands
@@ -80,7 +95,7 @@ def check_gaps(
                 raise InputError(
                     f"{cause}, in which {counted(pairs, 'pair')} of zones would get no trips. {remedy}"
                 )
-            findings.append(Finding("warning", f"{cause}. {remedy}"))
+            findings.append(Finding("warning", Doubt(f"{cause}.", remedy, remedy=_CHECK)))
 
 
 def check_orientation(
@@ -91,10 +106,12 @@ def check_orientation(
     as_given = (_misplaced(rows, origins) + _misplaced(columns, destinations)) / 2
     turned = (_misplaced(columns, origins) + _misplaced(rows, destinations)) / 2
     if as_given > 0.02 and turned < 0.4 * as_given:
-        message = (
+        message = Doubt(
             f"{files['seed']} may be transposed: its totals differ from those of {files['margins']} by "
-            f"{as_given:.0%} of the trips, and by only {turned:.0%} with rows and columns swapped. Rows "
-            "should be origins. To swap them, set transpose = true."
+            f"{as_given:.0%} of the trips, and by only {turned:.0%} with rows and columns swapped.",
+            "Rows should be origins. To swap them, tick “Rows are destinations” (transpose = true).",
+            effect=0.7,
+            remedy=_CHECK,
         )
         findings.append(Finding("warning", message))
 

@@ -25,7 +25,9 @@ LAYOUTS = [{}, {"extra": (40, 0)}, {"extra": (0, 40), "holes": 0.2}, {"holes": 0
 @pytest.fixture(scope="module", params=range(16))
 def pair(request):
     number = request.param
-    result = fit(random_data(number, **LAYOUTS[number % 4]), **MODELS[number // 4], check_modes=False)
+    result = fit(
+        random_data(number, **LAYOUTS[number % 4]), **MODELS[number // 4], cell_spread=0.75, check_modes=False
+    )
     return result, Dense(result)
 
 
@@ -80,9 +82,15 @@ def test_the_range_for_actual_trips(pair):
     )
     variance = dense.given_margins(0.75).diagonal() + dense.mean**2 * (covariance - from_margins).diagonal()
     depth = np.log(dense.mean) - from_margins @ (dense.mean * np.log(dense.mean))
-    low, _ = actual_range(dense.mean, variance, depth, 0.75, 0.95)
-    ranges = result.flows().ranges
-    np.testing.assert_allclose(ranges.actual_lower[dense.cells], low, rtol=1e-6, atol=1e-8)
+    table, (rows, columns) = np.zeros(dense.shape), dense.cells
+    table[dense.cells] = dense.mean
+    totals = table.sum(axis=1), table.sum(axis=0)
+    averages = (totals[0] / np.bincount(rows))[rows] * (totals[1] / np.bincount(columns))[columns]
+    low, _ = actual_range(dense.mean, variance, depth, 0.25, 0.95, 0.3 * 0.75**2 * np.sqrt(averages))
+    found = result.flows().ranges.actual_lower[dense.cells]
+    ordinary = dense.mean <= 0.3 * np.minimum(totals[0][rows], totals[1][columns])
+    np.testing.assert_allclose(found[ordinary], low[ordinary], rtol=1e-6, atol=1e-8)
+    assert (found <= low + 1e-6).all()
 
 
 def test_the_variance_bound_holds_and_tightens_with_size():

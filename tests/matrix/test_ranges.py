@@ -66,7 +66,7 @@ def test_the_spread_is_learnt_from_a_partly_observed_matrix(spread):
 def test_an_observed_matrix_in_other_units_teaches_nothing():
     data, trips = strayed(0.2, zones=20)
     result = fit(replace(data, observed=trips / 10))
-    assert result.model.cell_spread == 0.75
+    assert result.model.cell_spread == fit(data).model.cell_spread
     assert any("0.1 times" in warning for warning in result.warnings)
 
 

@@ -6,34 +6,50 @@ import numpy as np
 import pandas as pd
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import InputError, listed
+from lcglm_core.core.messages import Doubt, InputError, listed
 from lcglm_core.io import limits
 from lcglm_core.io.content import Content, table_of
 from lcglm_core.io.log import Log
 from lcglm_core.io.parsed import Parsed
+from lcglm_core.io.roles import stops
+from lcglm_core.io.roles.arms import arm_totals
 from lcglm_core.io.roles.matrix import read_matrix
+from lcglm_core.io.roles.stops import looks_like_totals
+from lcglm_core.io.roles.turning_sheets import is_turning_sheet
 from lcglm_core.io.tables import names
 from lcglm_core.io.tables.fields import Fields
 from lcglm_core.io.tables.grid import Grid, Mask, texts
 from lcglm_core.io.tables.numbers import numbers
 from lcglm_core.io.tables.table import Table, is_number
 
+__all__ = ["looks_like_totals", "read_bands", "read_frozen", "read_margins"]
+
 _ENDS = ("origins", "destinations")
 _OPEN = r"(?i)^(\+|>|\.\.\.|…|open|max|more|above|over|plus|and (over|above|up)|or more)$"
 _WHOLE = frozenset({"all", "total", "totals", "sum", "overall", "whole", "alle", "gesamt"})
+_CHECK = "Check the data", "Data"
 _EDGE = r"(\d+(?:[.,]\d+)?)"
 
 
 def read_margins(content: Content, log: Log) -> pd.DataFrame:
-    """`zone, origins, destinations`, with NaN for a blank. A matrix gives its own totals."""
+    """`zone, origins, destinations`, with NaN for a blank. A matrix gives its own totals.
+
+    A file of several lines, junctions or periods has their `stops.KEYS` too. `attrs` holds the `job` that the
+    headings suggest, and whether they are `inward`.
+    """
     if isinstance(content, Parsed) and content.matrix is not None:
         return _totals_of_matrix(content, log)
     table = table_of(_upright(content, log), log)
+    if is_turning_sheet(table):
+        arms = arm_totals(table, log)
+        arms.attrs["job"] = "junction"
+        return arms
     pair = names.matches(table.header, "trips")
     of_pairs = len(pair) == len(table.columns) == 3 and "zone" not in names.matches(table.header, "margins")
     if of_pairs and len(table.text(pair["origin"][0]).unique()) < len(table):
         return _totals_of_matrix(content, log)
     fields = Fields(table, log, "margins", ("zone", *_ENDS))
+    headings = stops.use_headings(fields, stops.headings_of(table))
     fields.need("zone", *_ENDS, first="zone")
     totals = fields.drop_totals("zone")
     ends = np.column_stack(fields.numbers(*_ENDS, sort="trips"))
@@ -42,13 +58,16 @@ def read_margins(content: Content, log: Log) -> pd.DataFrame:
     ends = ends[kept]
     if not len(ends):
         raise InputError(f"{log.name} has no zones. Give a row for each.")
-    limits.check(len(ends), limits.MOST_ZONES, "zones", log.name)
-    zones = fields.ids("zone", unique=True)
+    zones = fields.ids("zone")
+    limits.check(zones.nunique(), limits.MOST_ZONES, "zones", log.name)
     for end, values in zip(_ENDS, ends.T, strict=True):
         fault = f"gives zone {{zone}} {{{end}}} {end}"
         fields.refuse((values < 0) | (values >= 1e12), fault, "A total must be a number of trips, 0 or more.")
     _check_sums(totals, [fields.at[end] for end in _ENDS], np.nansum(ends, axis=0), log)
-    return pd.DataFrame({"zone": zones, "origins": ends[:, 0], "destinations": ends[:, 1]})
+    frame = pd.DataFrame({"zone": zones, "origins": ends[:, 0], "destinations": ends[:, 1]})
+    frame = stops.arranged(fields, frame, headings.job)
+    frame.attrs.update(job=headings.job, inward=headings.inward)
+    return frame
 
 
 def _upright(content: Content, log: Log) -> Content:
@@ -78,10 +97,14 @@ def _other_totals(fields: Fields, ends: Floats) -> Mask:
             log.note(f"In {log.name}, the totals in row {row} were left out.")
             return np.arange(len(ends)) == at
         if len(ends) > 3 and at in (0, len(ends) - 1) and not is_number(labels[at]):
-            log.warn(
+            doubt = Doubt(
                 f"Row {row} of {log.name}, “{labels[at]}”, was read as a zone, but holds as many trips as "
-                "all the others together. If it is their total, delete it or call it Total."
+                "all the others together.",
+                "If it is their total, delete it or call it Total.",
+                effect=0.7,
+                remedy=_CHECK,
             )
+            log.warn(doubt)
     return np.zeros(len(ends), dtype=bool)
 
 
@@ -95,12 +118,14 @@ def _check_sums(totals: Table, columns: list[int], sums: Floats, log: Log) -> No
         except InputError:
             return
         if (np.abs(stated - sums) > 0.01 * sums + 1).any():
-            log.warn(
+            doubt = Doubt(
                 f"The totals in row {totals.rows[0]} of {log.name} are "
                 f"{listed(f'{x:,.0f}' for x in stated)}, but the zones add up to "
-                f"{listed(f'{x:,.0f}' for x in sums)}. Check for a missing zone. If that row is a zone, give "
-                "it another id."
+                f"{listed(f'{x:,.0f}' for x in sums)}.",
+                "Check for a missing zone. If that row is a zone, give it another id.",
+                remedy=_CHECK,
             )
+            log.warn(doubt)
 
 
 def _totals_of_matrix(content: Content, log: Log) -> pd.DataFrame:
@@ -113,7 +138,7 @@ def _totals_of_matrix(content: Content, log: Log) -> pd.DataFrame:
     if matrix.positional:
         first = log.guess("first_zone", "Number of the first zone", 1, (0, 1))
         origins, destinations = (tuple(str(first + k) for k in range(n)) for n in matrix.values.shape)
-        log.note(f"{log.name} does not name its zones, so they were numbered from {first} (`first_zone`).")
+        log.note(f"{log.name} does not name its zones, so they were numbered from {first}.")
     log.note(f"{log.name} is a matrix, so the totals of its rows and columns were taken as the zone totals.")
     rows = pd.Series(np.nansum(matrix.values, axis=1), origins, name="origins")
     columns = pd.Series(np.nansum(matrix.values, axis=0), destinations, name="destinations")
@@ -191,9 +216,11 @@ def read_frozen(content: Content, log: Log) -> pd.DataFrame:
     if "frozen" in fields:
         fields.keep(fields.flags("frozen", default=False))
     elif numeric := [fields.table.labels[j] for j in fields.free() if fields.table.mostly_numbers(j)]:
-        log.warn(
-            f"Every pair in {log.name} is held at the seed's value, whatever stands under {listed(numeric)}. "
+        doubt = Doubt(
+            f"Every pair in {log.name} is held at the seed's value, whatever stands under {listed(numeric)}.",
             "To hold a pair at another value, change the seed. To choose among the rows, head a column of "
-            "1 and 0 with frozen."
+            "1 and 0 with frozen.",
+            remedy=_CHECK,
         )
+        log.warn(doubt)
     return pd.DataFrame({end: fields.ids(end) for end in ("origin", "destination")}).drop_duplicates()
