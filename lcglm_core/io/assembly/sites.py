@@ -121,10 +121,6 @@ def link_ids(routed: list[str], counts: pd.DataFrame) -> list[str]:
     return natural_order({*routed, *(word for word, at in zip(words, found, strict=True) if at < 0)})
 
 
-def counts_on(finder: LinkFinder, counts: pd.DataFrame) -> pd.DataFrame:
-    return located(finder, counts, None, False, [])["counts"]
-
-
 def located(
     finder: LinkFinder,
     counts: pd.DataFrame,
