@@ -1,4 +1,4 @@
-"""Will it pass review?"""
+"""Will it pass review, and if not, what do I do?"""
 
 import streamlit as st
 
@@ -9,7 +9,7 @@ from pages.components.validation import acceptance
 with frame.page("Validation", "Will it pass review?"):
     current = frame.need_study()
     study = as_calibrated(current)
-    result = fits.need_result(study)
+    result = fits.need_result(study, warnings=2)
 
     with st.sidebar:
         period = fits.pick_period(result)
@@ -19,11 +19,10 @@ with frame.page("Validation", "Will it pass review?"):
             reporting.report_button(fits.estimate(current), period)
         acceptance.thresholds(tests)
 
-    reporting.lead(tests.summary)
     if study is not current:
         st.caption("These tests are of the estimate before its what-if changes.")
     if tests.sections:
         acceptance.tabs(tests, result, period)
     else:
-        st.write("Add trip length bands, a seed or an observed matrix, and their tests will appear here.")
+        st.write(f"{tests.summary} Add trip length bands, a seed or an observed matrix to test it.")
         frame.link("Data", "Add your files")

@@ -261,7 +261,7 @@ def line_key(words: str, width: float, colour: str = GREY) -> str:
     )
 
 
-def site_key(words: str) -> str:
+def site_key(words: str, colour: str = "#fff") -> str:
     """A legend entry: the mark of a count site."""
-    dot = "width:9px;height:9px;border-radius:50%;background:#fff;border:1.5px solid #33404f"
+    dot = f"width:9px;height:9px;border-radius:50%;background:{colour};border:1.5px solid #33404f"
     return f'<span style="{dot}"></span><span>{plain(words)}</span>'

@@ -87,14 +87,14 @@ def link_map(
         about = {"link": link, "name": f"Link {link}", "tip": _link_tip(row, colour)}
         lines.append(about | {"path": plan.links[link], "width": size, "colour": rgb})
         if pd.notna(row.get("count")):
-            spot = _part_way(plan.links[link], 0.42)
+            spot = part_way(plan.links[link], 0.42)
             sites.append(about | {"position": spot, "radius": dot, "colour": [255, 255, 255]})
     if sites:
         keys.append(site_key("Count site"))
 
     drawn = {line["link"]: line["width"] for line in lines}
     marked = [
-        {"path": plan.links[k], "width": drawn.get(k, _THINNEST), "middle": _part_way(plan.links[k], 0.5)}
+        {"path": plan.links[k], "width": drawn.get(k, _THINNEST), "middle": part_way(plan.links[k], 0.5)}
         for k in highlight
         if k in plan.links
     ]
@@ -270,7 +270,7 @@ def _labelled(marks: list[Mark], names: list[str]) -> list[Mark]:
     return marks
 
 
-def _part_way(path: Path, share: float) -> list[float]:
+def part_way(path: Path, share: float) -> list[float]:
     points = np.array(path)
     along = np.append(0, np.hypot(*np.diff(points, axis=0).T).cumsum())
     return [round(float(np.interp(share * along[-1], along, axis)), 6) for axis in points.T]

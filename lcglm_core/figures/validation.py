@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-import shapely
 
 from lcglm_core.core.data import ZoneData
 from lcglm_core.core.network_data import NetworkData
@@ -14,7 +13,8 @@ from lcglm_core.core.results import Flows, Result
 from lcglm_core.core.text import plain, trips, zone_names
 from lcglm_core.figures.drawing import HIGHLIGHT, Map, line_key, site_key
 from lcglm_core.figures.fit import trip_lengths
-from lcglm_core.figures.maps import link_map
+from lcglm_core.figures.geometry import plan_of
+from lcglm_core.figures.maps import link_map, part_way
 from lcglm_core.figures.style import BLUE, GREY, GRID, ORANGE, channels, faded, figure
 from lcglm_core.validation.count_fit import ROLES, screenline_totals
 from lcglm_core.validation.criteria import Criteria
@@ -22,6 +22,13 @@ from lcglm_core.validation.matrix_fit import paired
 from lcglm_core.validation.review import Review
 
 _MOST_POINTS = 3000
+_SITE_COLOURS = {
+    (True, False): ("Fitted, passes", "#8cc0e8"),
+    (False, False): ("Fitted, fails", "#f2a65a"),
+    (True, True): ("Kept for validation, passes", "#17508f"),
+    (False, True): ("Kept for validation, fails", "#9c4405"),
+    None: ("Set aside or not tested", "#ffffff"),
+}
 
 
 def section_figure(
@@ -179,17 +186,48 @@ def advice_map(data: NetworkData, links: pd.DataFrame, sites: Sequence[str], *, 
     numbered = []
     for rank, link in enumerate(sites, start=1):
         if link in lines:
-            middle = shapely.LineString(lines[link]["path"]).interpolate(0.5, normalized=True)
+            middle = part_way(lines[link]["path"], 0.5)
             about = {key: lines[link][key] for key in ("name", "tip")}
-            numbered.append(
-                about | {"position": [middle.x, middle.y], "radius": 5, "colour": pink, "label": str(rank)}
-            )
+            numbered.append(about | {"position": middle, "radius": 5, "colour": pink, "label": str(rank)})
     keys = [line_key("Count here next", 6, HIGHLIGHT), site_key("Counted already")]
     return replace(
         drawn,
         lines=[line | {"colour": pink if link in sites else grey} for link, line in lines.items()],
         points=drawn.points + numbered[::-1],
         keys=keys + [key for key in drawn.keys if key.startswith("<i>")],
+    )
+
+
+def site_map(
+    data: NetworkData, links: pd.DataFrame, sites: pd.DataFrame, chosen: Sequence[str], *, dark: bool = False
+) -> Map:
+    """The network in grey, with a dot for each row of `site_table`. Only the dots carry a `link`."""
+    drawn, paths = link_map(data, links.drop(columns="count"), dark=dark), plan_of(data).links
+    grey, dots, used = channels("#46525f" if dark else "#c3cad2"), [], {}
+    for site in sites[sites["kind"] != "screenline"][::-1].to_dict("records"):
+        if (path := paths.get(site["links"][0])) is None:
+            continue
+        tested, kept = pd.notna(site["geh"]), site["role"] == "validate"
+        words, colour = _SITE_COLOURS[(bool(site["passed"]), kept) if tested else None]
+        used[words] = colour
+        tip = [ROLES.get(site["role"], "Use differs by period"), f"Counted: {trips(site['count'])} veh/h"]
+        tip += [f"Model: {trips(site['estimate'])} veh/h, GEH {site['geh']:.1f}"] if tested else []
+        radius = (6 if len(sites) < 200 else 4) + (tested and not site["passed"])
+        spot = part_way(path, 0.9 if site["kind"] == "turn" else 0.35)
+        about = {"link": site["link"], "name": f"Site {site['link']}", "tip": "\n".join(tip)}
+        dots.append(about | {"position": spot, "radius": radius, "colour": channels(colour)})
+    ringed = [
+        {"path": [dot["position"]] * 2, "width": 1, "middle": dot["position"]}
+        for dot in dots
+        if dot["link"] in chosen
+    ]
+    return replace(
+        drawn,
+        lines=[{k: v for k, v in line.items() if k != "link"} | {"colour": grey} for line in drawn.lines],
+        points=dots,
+        highlighted=ringed,
+        keys=[site_key(words, colour) for words, colour in _SITE_COLOURS.values() if words in used]
+        + [key for key in drawn.keys if key.startswith("<i>")],
     )
 
 

@@ -3,25 +3,18 @@
 import math
 
 import numpy as np
-import pandas as pd
 
 from lcglm_core.core.matrix_data import MatrixData
 from lcglm_core.core.messages import counted, listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
 from lcglm_core.core.settings import CostChange, Growth, MatrixModel, NetworkModel, Prior
-from lcglm_core.core.text import number, percent, trips
+from lcglm_core.core.text import percent, trips
+from lcglm_core.core.units import cost_words
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios.headline import Headline
 from lcglm_core.scenarios.wording import change_words
 
-_METHODS = {
-    "adjust": "It starts from an earlier table of trips, and changes that as far as the counts call for.",
-    "zones": "Trips between two zones were taken to follow from how many each zone sends and attracts.",
-    "links": "Each route's traffic was built up from the counted roads that it uses.",
-    "laplacian": "Routes that share roads were taken to carry similar traffic, unless the counts differ.",
-    "gamma": "Each route's traffic was taken to be near an earlier estimate, unless the counts differ.",
-}
 _POOLINGS = {
     "date_and_period": "Each date and each time of day was taken to shift one shared pattern of travel.",
     "period": "Each time of day was taken to have the same pattern of travel on every date.",
@@ -35,7 +28,7 @@ def assumptions(result: Result, period: int = 0) -> list[str]:
         return _of_totals(result, data, model) + _of_pattern(result, data, model)
     assert isinstance(result, NetworkResult) and isinstance(data, NetworkData)
     assert isinstance(model, NetworkModel)
-    return _of_counts(result.counts(), data, model) + _of_routes(result, period, data, model)
+    return _of_counts(result, data, model) + _of_routes(result, period, data, model)
 
 
 def _of_totals(result: Result, data: MatrixData, model: MatrixModel) -> list[str]:
@@ -63,7 +56,7 @@ def _of_pattern(result: Result, data: MatrixData, model: MatrixModel) -> list[st
     if seed:
         sentences.append("An earlier table of trips guided the pattern of who travels where.")
     if cost or gravity:
-        sentences.append(f"{_deterrence(cost, gravity, bool(seed))} {_basis(data, model)}")
+        sentences.append(f"{_deterrence(result, cost, gravity, bool(seed))} {_basis(data, model)}")
     if diagonal and model.intrazonal_share is not None:
         sentences.append("The share of trips that stay in their own zone was guided by a stated figure.")
     elif diagonal:
@@ -84,13 +77,13 @@ def _of_pattern(result: Result, data: MatrixData, model: MatrixModel) -> list[st
     return sentences
 
 
-def _deterrence(cost: float, gravity: float, seeded: bool) -> str:
+def _deterrence(result: Result, cost: float, gravity: float, seeded: bool) -> str:
     if seeded or cost < 0 or gravity < 0:
         return f"The cost of a journey {'also ' * seeded}affects how often it is made."
     if gravity:
         return "Costlier journeys are made less often."
-    halving = number(math.log(2) / cost, 2)
-    return f"Costlier journeys are made less often: trips halve with every {halving} units of cost."
+    halving = cost_words(result.study, math.log(2) / cost, 2)
+    return f"Costlier journeys are made less often: trips halve with every {halving}."
 
 
 def _basis(data: MatrixData, model: MatrixModel) -> str:
@@ -105,7 +98,8 @@ def _basis(data: MatrixData, model: MatrixModel) -> str:
     return "The strength of this is an assumption, not a measurement."
 
 
-def _of_counts(counts: pd.DataFrame, data: NetworkData, model: NetworkModel) -> list[str]:
+def _of_counts(result: NetworkResult, data: NetworkData, model: NetworkModel) -> list[str]:
+    counts = result.counts()
     fitted = counts[counts["role"] == "fit"]
     basis = f"The estimate rests on {counted(len(fitted), 'traffic count')}"
     if (sites := fitted["link"].nunique()) < len(fitted):
@@ -115,10 +109,14 @@ def _of_counts(counts: pd.DataFrame, data: NetworkData, model: NetworkModel) -> 
     sentences = [basis + "."]
     if aside := int((data.counts["role"] == "validate").sum()):
         sentences[0] += f" Another {aside:,} {'was' if aside == 1 else 'were'} kept back to test it."
-    if unused := len(data.counts) - len(fitted) - aside:
+    if ignored := int((data.counts["role"] == "ignore").sum()):
+        sentences[0] += (
+            f" {ignored:,} {'was' if ignored == 1 else 'were'} set aside, and neither used nor tested."
+        )
+    if unused := len(data.counts) - len(fitted) - aside - ignored:
         sentences[0] += f" It could not use {unused:,} more, on roads that no route takes."
-    sentences.append(_METHODS[model.prior if model.design in ("routes", None) else str(model.design)])
-    if frozen := len({*model.frozen, *data.frozen}) * (model.design == "adjust"):
+    sentences.append(result.method.summary)
+    if frozen := len({*model.frozen, *data.frozen}) * result.method.freezes:
         sentences.append(f"Trips between {counted(frozen, 'pair')} of zones were held at the earlier figure.")
     if model.pooling in _POOLINGS and len(data.counts[["date", "period"]].drop_duplicates()) > 1:
         sentences.append(_POOLINGS[model.pooling])
@@ -135,6 +133,8 @@ def _of_routes(result: NetworkResult, period: int, data: NetworkData, model: Net
     if data.routes is not None:
         supplied = counted(len(data.routes.table), "route")
         sentences = [f"Drivers were taken to use the {supplied} supplied, and no others."]
+    elif model.route_choice == "equilibrium":
+        sentences = ["Drivers were taken to choose the quickest routes, allowing for the traffic on them."]
     else:
         several = f"up to {model.routes_per_pair} routes, favouring the cheapest"
         choice = "the cheapest route" if model.routes_per_pair == 1 else several

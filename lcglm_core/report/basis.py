@@ -3,8 +3,8 @@
 from lcglm_core.core.messages import counted, listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
-from lcglm_core.core.settings import MatrixModel, Prior
-from lcglm_core.network.observe.paths import has_seed
+from lcglm_core.core.settings import MatrixModel, NetworkModel, Prior
+from lcglm_core.network.result import NetworkResult
 
 _TERMS = {
     "cost": "sensitivity to cost",
@@ -55,26 +55,20 @@ def _seed(result: Result) -> str:
 
 
 def _of_network(result: Result, data: NetworkData) -> list[str]:
-    parts = [counted(int((data.counts["role"] == "fit").sum()), "count")]
+    model, roles = result.model, data.counts["role"]
+    assert isinstance(result, NetworkResult) and isinstance(model, NetworkModel)
+    parts = [counted(int((roles == "fit").sum()), "count")]
+    if aside := int((roles == "ignore").sum()):
+        parts[0] += f" (with {aside:,} more set aside)"
     if data.origins is not None or data.destinations is not None:
         parts.append("zone totals")
     if data.bands is not None:
         parts.append("observed trip lengths")
-    if has_seed(data) and uses_seed(result):
+    if result.method.seed_setting(model):
         parts.append(_seed(result))
     else:
         parts.append("an assumed pattern in place of a seed matrix")
     if data.routes is not None:
         return [*parts, "the routes supplied"]
-    responsive = getattr(result.model, "route_choice", None) == "equilibrium"
+    responsive = model.route_choice == "equilibrium"
     return [*parts, "modelled routes that " + ("respond to traffic" if responsive else "ignore congestion")]
-
-
-def uses_seed(result: Result) -> bool:
-    used = dict(result.model)
-    by_method = {
-        "adjust": True,
-        "routes": used["prior"] == "gamma",
-        "zones": used["seed"] not in (None, "off", 0),
-    }
-    return by_method.get(used["design"], False)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from lcglm_core.core.messages import Doubt
 from lcglm_core.core.results import Result
+from lcglm_core.scenarios.wording import DESIGNS, POOLINGS, SETTINGS
 
 UNUSABLE = 0.9
 """A doubt of this effect means that the numbers should not be used."""
@@ -14,11 +15,27 @@ NOT_CONVERGED = "The fit did not converge: do not rely on these numbers."
 _LONGEST_LEAD = 200
 
 
+def in_words(message: str) -> str:
+    """A message with each study key that it quotes, as `key` or `key = value`, under its name on the pages."""
+
+    def named(quoted: re.Match[str]) -> str:
+        key, _, value = (part.strip(' "') for part in quoted[1].partition("="))
+        key = "lambda_" if key == "lambda" else key
+        if key not in SETTINGS:
+            return f"“{quoted[1]}”"
+        value = (DESIGNS | POOLINGS).get(value) or {"true": "yes", "false": "no"}.get(value, value)
+        return f"“{SETTINGS[key]}{f': {value}' * bool(value)}”"
+
+    return re.sub(
+        r"`([\w.]+(?: = [^`]+)?)`", lambda q: named(q) if re.search("[a-z]{2}", q[1]) else q[0], message
+    )
+
+
 def as_doubt(message: str, effect: float = MISLEADING) -> Doubt:
     """A plain warning's first sentence becomes its lead, and is cut short if it runs on with ids."""
     if isinstance(message, Doubt):
         return message
-    text = message.replace("`", "")
+    text = in_words(message)
     lead, *rest = re.split(r"(?<=[.!?])\s+(?=[A-Z])", text, maxsplit=1)
     if len(lead) > _LONGEST_LEAD:
         start = lead[:_LONGEST_LEAD]

@@ -21,8 +21,10 @@ from lcglm_core.figures.scenarios import Comparison, compare
 from lcglm_core.figures.validation import section_figure
 from lcglm_core.fitting import estimate
 from lcglm_core.io.study_file import study_toml
+from lcglm_core.report.doubts import UNUSABLE, doubts_of, in_words
 from lcglm_core.report.parts import TEMPLATES
 from lcglm_core.report.story import demand_map, period_totals, range_table, sector_grid, tell, zone_grid
+from lcglm_core.report.verdict import verdict
 from lcglm_core.scenarios.compare import MOST_COMPARED, as_calibrated, candidates, stated_setting
 from lcglm_core.scenarios.wording import setting_name
 from lcglm_core.validation.criteria import EDITIONS, Criteria
@@ -44,9 +46,7 @@ def render_report(result: Result, period: int = 0, *, progress: Progress = silen
     comparison, left_out = _comparison(result, tested, period)
     progress(0.8, "Drawing the report")
     large = len(study.data.zones) > _MOST_ZONES_PRINTED
-
-    def findings(level: str) -> list[str]:
-        return [finding.message for finding in study.findings if finding.level == level]
+    notes = [finding.message for finding in study.findings if finding.level == "note"]
 
     return TEMPLATES.get_template("report.html").render(
         study=study,
@@ -61,8 +61,10 @@ def render_report(result: Result, period: int = 0, *, progress: Progress = silen
         sectors=None if story.sectors is None else _plain_data(sector_grid(story.sectors, height=440)),
         period=period,
         periods=period_totals(result) if len(result.periods) > 1 else None,
-        warnings=list(dict.fromkeys([*result.warnings, *findings("warning")])),
-        notes=list(dict.fromkeys([*result.notes, *findings("note")])),
+        verdict=verdict(result, tests),
+        warnings=doubts_of(result),
+        unusable=UNUSABLE,
+        notes=[in_words(note) for note in dict.fromkeys([*result.notes, *notes])],
         comparison=comparison,
         left_out=left_out,
         changed_most=comparison and _plain_data(comparison.intervals),

@@ -5,6 +5,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lcglm_core.core.messages import counted
 from lcglm_core.core.text import number
+from lcglm_core.report.doubts import in_words
 
 
 def _cells(frame: pd.DataFrame) -> list[tuple[str, ...]]:
@@ -17,7 +18,7 @@ def _cells(frame: pd.DataFrame) -> list[tuple[str, ...]]:
             words = ["–" if pd.isna(x) else format(x + 0, sign * bool(x) + form) for x in column]
             columns.append([word.replace("-", "−") for word in words])
         else:
-            columns.append([str(cell) for cell in column])
+            columns.append(["–" if cell is None or cell != cell else str(cell) for cell in column])
     return list(zip(*columns, strict=True))
 
 
@@ -28,7 +29,7 @@ TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-TEMPLATES.filters.update(cells=_cells, number=number, counted=counted)
+TEMPLATES.filters.update(cells=_cells, number=number, counted=counted, in_words=in_words, frame=pd.DataFrame)
 
 
 def part(macro: str, *arguments: object) -> str:

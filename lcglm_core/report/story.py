@@ -14,12 +14,14 @@ from lcglm_core.core.grouping import grouping, has_sectors
 from lcglm_core.core.messages import counted
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Flows, Period, Result
-from lcglm_core.core.text import number, percent, trips
+from lcglm_core.core.text import RANGE, number, percent, trips
+from lcglm_core.core.units import cost_unit
 from lcglm_core.figures.drawing import Map
 from lcglm_core.figures.heatmap import heatmap
 from lcglm_core.figures.maps import desire_map, link_map
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.report.assumptions import assumptions, unseen_routes
+from lcglm_core.report.basis import is_illustration
 from lcglm_core.scenarios.cells import cell_table, largest_cells
 from lcglm_core.scenarios.compare import as_calibrated, current_name
 from lcglm_core.scenarios.headline import Headline
@@ -67,7 +69,8 @@ def tell(result: Result, period: int = 0) -> Story:
     cards = [card]
     if (between := _largest_between_zones(result, flows)) is not None:
         start, end = places(data, [between["origin"], between["destination"]])
-        lead += f" The largest flow between two zones, from {start} to {end}, "
+        lead += " On these assumptions the" if is_illustration(result) else " The"
+        lead += f" largest flow between two zones, from {start} to {end}, "
         lead += f"is likely to be {_range(between)} trips."
         cards.append(_card("Largest flow between zones", between, _journeys(data, between.to_frame().T)[0]))
     if isinstance(result, NetworkResult):
@@ -84,7 +87,7 @@ def tell(result: Result, period: int = 0) -> Story:
         cards=cards[:_MOST_CARDS],
         largest=largest,
         sectors=sectors,
-        ranges="These journeys are estimated, not counted one by one, so each comes with a range. If the "
+        ranges=f"These figures are estimated, not counted one by one, so each comes with a {RANGE}. If the "
         "assumptions hold, the real number lies in its range about "
         f"{number(100 * result.model.level)} times in 100.",
         assumptions=assumptions(result, period),
@@ -194,12 +197,12 @@ def range_table(flows: pd.DataFrame, heading: str) -> pd.DataFrame:
         (row["label"], _range(row), _about(row["estimate"]))
         for _, row in flows.dropna(subset="estimate").iterrows()
     ]
-    return pd.DataFrame(rows, columns=[heading, "Likely range, trips", "Best estimate"])
+    return pd.DataFrame(rows, columns=[heading, RANGE.capitalize(), "Estimate"])
 
 
 def _card(label: str, row: pd.Series, where: str) -> Card:
     value = _range(row)
-    detail = f"Best estimate {_about(row['estimate'])}" if " to " in value else "Taken as known"
+    detail = f"Estimate {_about(row['estimate'])}" if " to " in value else "Taken as known"
     return Card(label, value, f"{where}\n{detail}".strip())
 
 
@@ -233,14 +236,22 @@ def _matrix_cards(result: Result, sectors: pd.DataFrame | None) -> list[Card]:
         across = sectors[sectors["origin"] != sectors["destination"]]
         busiest = across.loc[across["estimate"].idxmax()]
         cards.append(_card("Largest flow between sectors", busiest, busiest["label"]))
+    standing = "Follows from the assumptions" if is_illustration(result) else "Estimate"
     if figures.intrazonal_share > 0:
-        detail = "Best estimate" + ", of trips inside the area" * (figures.external > 0)
+        detail = standing + ", of trips inside the area" * (figures.external > 0)
         cards.append(Card("Trips that stay in their zone", percent(figures.intrazonal_share), detail))
     if np.isfinite(figures.mean_cost):
-        cards.append(
-            Card("Average trip cost", number(figures.mean_cost), "Best estimate, in the cost table's units")
-        )
+        unit = cost_unit(result.study)
+        detail = standing + ", in the cost table's unit" * (not unit)
+        cards.append(Card("Average trip cost", f"{number(figures.mean_cost)} {unit}".strip(), detail))
     return cards
+
+
+def _road(result: NetworkResult, link: str) -> str:
+    assert isinstance(result.study.data, NetworkData)
+    links = result.study.data.links
+    name = "".join(links.loc[links["link"] == link, "name"]) if "name" in links else ""
+    return f"{name} (link {link})" if name else f"Link {link}"
 
 
 def _network_cards(result: NetworkResult, period: int) -> list[Card]:
@@ -248,7 +259,7 @@ def _network_cards(result: NetworkResult, period: int) -> list[Card]:
     links = result.links(period).dropna(subset="estimate")
     if len(links):
         busiest = links.loc[links["estimate"].idxmax()]
-        cards.append(_card("Vehicles on the busiest road", busiest, f"Link {busiest['link']}"))
+        cards.append(_card("Vehicles on the busiest road", busiest, _road(result, busiest["link"])))
     counts = hourly_counts(modelled_counts(result), read_criteria(result.study.criteria))
     aside = counts[counts["role"] == "validate"]
     tested, which = (

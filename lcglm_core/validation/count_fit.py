@@ -10,13 +10,12 @@ from scipy import special
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import counted, listed
-from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Period
 from lcglm_core.core.text import number
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.validation.criteria import Check, Criteria, Section, share_against, within
 
-ROLES = {"fit": "Fitted", "validate": "Kept for validation"}
+ROLES = {"fit": "Fitted", "validate": "Kept for validation", "ignore": "Set aside"}
 _ADJECTIVES = {"fit": "Fitted", "validate": "Validation"}
 WORST = 10
 _VOLUME_GROUPS = (0, 250, 700, 1500, 2700, np.inf)
@@ -28,23 +27,12 @@ def geh(modelled: ArrayLike, count: ArrayLike) -> Floats:
 
 
 def modelled_counts(result: NetworkResult) -> pd.DataFrame:
-    """`result.counts()`, and the counts that no route crosses, where the model has 0 vehicles.
+    """The counts that can be tested. One that no route crosses has an estimate of 0 and is `unrouted`.
 
-    Leaving those out would flatter the model. They are marked as `unrouted`.
+    Leaving those out would flatter the model.
     """
-    data, known = result.study.data, result.counts().assign(unrouted=False)
-    assert isinstance(data, NetworkData)
-    keys = ["link", "kind", "date", "period", "role"]
-    rest = data.counts[~data.counts.set_index(keys).index.isin(known.set_index(keys).index)]
-    parts = [known]
-    for when, part in rest.groupby(["date", "period"]):
-        unknown = set()
-        if when in result.periods:
-            links = result.links(result.periods.index(Period(*when)))
-            unknown = set(links.loc[~links["complete"], "link"])
-        part = part[part["links"].map(unknown.isdisjoint).astype(bool)]
-        parts.append(part.assign(estimate=0.0, lower=0.0, upper=0.0, slack=0.0, unrouted=True))
-    return pd.concat(parts, ignore_index=True)
+    table = result.counts(every=True)
+    return table[(table["role"] != "ignore") & table["estimate"].notna()].reset_index(drop=True)
 
 
 def hourly_counts(counts: pd.DataFrame, criteria: Criteria) -> pd.DataFrame:
@@ -82,10 +70,14 @@ def count_section(hourly: pd.DataFrame, all_counts: pd.DataFrame, criteria: Crit
     if table["when"].nunique() > 1:
         tables["By period"] = _by_period(table)
     notes = []
+    if (aside := all_counts["role"] == "ignore").any():
+        sites = counted(all_counts.loc[aside, "link"].nunique(), "site")
+        notes.append(f"The counts set aside, at {sites}, were neither fitted nor tested.")
+    tables["Counts left out of the fit, and why"] = _left_out(all_counts)
     if not (all_counts["role"] == "validate").any():
         notes.append(
-            "No counts are set aside, so these tests show only that the model can match what it was given. "
-            "For an independent test, add a role column to the counts and mark some of them “validate”."
+            "No counts are kept for validation, so these tests show only that the model can match what it "
+            "was given."
         )
     if slack := int((table["slack"] >= 0.5).sum()):
         notes.append(
@@ -96,12 +88,23 @@ def count_section(hourly: pd.DataFrame, all_counts: pd.DataFrame, criteria: Crit
         notes.append("Counts that did not last an hour were turned into hourly flows for these tests.")
     if unrouted := int(table["unrouted"].sum()):
         notes.append(f"No route crosses {unrouted:,} of the counts, so they are tested against a flow of 0.")
-    if left_out := len(all_counts) - len(hourly):
+    if left_out := int((~aside).sum()) - len(hourly):
         notes.append(
             f"{counted(left_out, 'count')} could not be tested, as the routes there have no estimate."
         )
     summary = f"{listed(sentences)} pass."
     return Section(title="Counts", summary=summary, checks=checks, tables=tables, notes=notes)
+
+
+def _left_out(counts: pd.DataFrame) -> pd.DataFrame:
+    """Every site that was set aside, and those kept for validation with a reason: one row for each reason."""
+    counts = counts.assign(reason=counts.get("reason", ""))
+    told = counts[(counts["role"] == "ignore") | (counts["role"] == "validate") & (counts["reason"] != "")]
+    rows = [
+        (listed(part["link"].unique(), len(part)), ROLES[role], len(part), reason or "None given")
+        for (role, reason), part in told.groupby(["role", "reason"])
+    ]
+    return pd.DataFrame(rows, columns=["Sites", "Use", "Counts", "Reason"])
 
 
 def _share_of(passed: pd.Series, limit: float) -> str:
@@ -154,7 +157,7 @@ def _worst_counts(table: pd.DataFrame) -> pd.DataFrame:
     worst = table.sort_values(["passed", "geh"], ascending=[True, False]).drop_duplicates("link").head(WORST)
     shown = _flow_columns(worst, "Site")
     if worst["slack"].abs().max() >= 0.5:
-        shown["Slack, veh/h"] = worst["slack"].round()
+        shown["Unexplained, veh/h"] = worst["slack"].round()
     return shown.assign(GEH=worst["geh"].round(1), Verdict=verdicts(worst["passed"]))
 
 
@@ -262,7 +265,7 @@ def suspect_section(hourly: pd.DataFrame, criteria: Criteria) -> Section:
     first = suspects.iloc[0]
     notes = [
         "Surprise is the count less its prediction, in standard deviations. One faulty counter can make "
-        "its neighbours look suspect too, so mend or remove the worst and look again. A wrong route or "
+        "its neighbours look suspect too, so set the worst aside and look again. A wrong route or "
         "a missing link has the same effect as a faulty counter."
     ]
     if by_chance := round(2 * judged * special.ndtr(-criteria.surprise)):

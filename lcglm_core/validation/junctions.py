@@ -9,15 +9,17 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from lcglm_core.core.data import Ints
-from lcglm_core.core.messages import Finding, counted, listed
+from lcglm_core.core.messages import Doubt, Finding, counted, listed
 from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.text import percent
 
 _TOLERANCE = 0.05
-_MOST_NAMED = 8
+_MOST_PERIODS = 200
+"""The busiest periods are checked. A year of quarter hours has 35,040."""
 
 
 def imbalances(data: NetworkData) -> list[Finding]:
-    """A warning for each junction, worst first, in the period when it is worst.
+    """One warning, which lists each junction, worst first, in the period when it is worst.
 
     More may go in than out only where trips end, or where a way out was not counted; and likewise
     the other way round. Differences within the usual error of a counter pass, and so do those
@@ -35,7 +37,7 @@ def imbalances(data: NetworkData) -> list[Finding]:
     links = pd.Index(data.links["link"])
     found = []
     periods: Counter[tuple[int, bool]] = Counter()
-    for when, counts in data.counts[data.counts["kind"] == "link"].groupby(["date", "period"]):
+    for when, counts in _one_way_counts(data).groupby(["date", "period"]):
         at, hours = links.get_indexer(counts["link"]), counts["hours"].to_numpy()
         flows = counts["count"].to_numpy() / (hours if np.ptp(hours) else 1)
         uncounted = np.delete(np.arange(len(used)), at)
@@ -56,22 +58,47 @@ def imbalances(data: NetworkData) -> list[Finding]:
     for gap, node, inwards, period, sides in sorted(found, key=lambda entry: entry[0]):
         if -gap > 2 * _TOLERANCE * sides[1][0] or 2 * failures[node, inwards] >= periods[node, inwards]:
             worst.setdefault(node, [inwards, period, sides])
-    messages = []
-    for node, (inwards, period, sides) in list(worst.items())[:_MOST_NAMED]:
-        place = f"junction {names[node]}" if names[node] else "a junction"
-        ways = f"into {place} than out of it" if inwards else f"out of {place} than into it"
-        these, those = (
-            f"{flow:,.0f} on link{'s' * (len(on) > 1)} {listed(sorted(links[on]))}" for flow, on in sides
-        )
-        messages.append(
-            f"More was counted {ways}{f' in {period}' * bool(period)}: {these}, against {those}. "
-            "Check these counts, and look for a link that the network lacks."
-        )
-    if rest := list(worst)[_MOST_NAMED:]:
-        which = listed(filter(None, names[rest]), 20)
-        others = counted(len(rest), "more junction") + f": {which}" * bool(which)
-        messages.append(f"The counts do not balance at {others}.")
-    return [Finding("warning", message) for message in messages]
+    if not worst:
+        return []
+    rows = []
+    for node, (inwards, period, sides) in worst.items():
+        row: dict[str, Any] = {"Junction": names[node] or "unnamed"} | ({"Period": period} if period else {})
+        for way, (flow, on) in zip(("in", "out"), sides if inwards else sides[::-1], strict=True):
+            row |= {f"Counted {way}": round(flow), f"Links {way}": listed(sorted(links[on]))}
+        rows.append(row)
+    node, (inwards, period, sides) = next(iter(worst.items()))
+    place = f"junction {names[node]}" if names[node] else "a junction"
+    ways = f"into {place} than out of it" if inwards else f"out of {place} than into it"
+    these, those = (
+        f"{flow:,.0f} on link{'s' * (len(on) > 1)} {listed(sorted(links[on]))}" for flow, on in sides
+    )
+    lost = 1 - sides[1][0] / sides[0][0]
+    doubt = Doubt(
+        f"The counts do not balance at {counted(len(rows), 'junction')}, by as much as "
+        f"{sides[0][0] - sides[1][0]:,.0f} vehicles ({percent(lost)}), so some count or link there is wrong.",
+        f"More was counted {ways}{f' in {period}' * bool(period)}: {these}, against {those}. "
+        "Check these counts, and look for a link that the network lacks.",
+        rows=rows,
+        effect=0.4,
+        remedy=("Check the counts", "Validation"),
+    )
+    return [Finding("warning", doubt)]
+
+
+def _one_way_counts(data: NetworkData) -> pd.DataFrame:
+    """Counts of all vehicles on a single link, labelled by that link, in the busiest periods."""
+    counts = data.counts[(data.counts["kind"] == "link") & (data.counts["role"] != "ignore")]
+    when = counts.groupby(["date", "period"]).ngroup()
+    counts = counts[when.isin(counts["count"].groupby(when).sum().nlargest(_MOST_PERIODS).index)]
+    counts = counts[counts["links"].map(len) == 1]
+    if "class" in counts:
+        # Classes are added up only at sites that have them all.
+        whole, classed = counts[counts["class"] == ""], counts[counts["class"] != ""]
+        sites = classed.groupby(["date", "period", "link"])
+        classed = classed.assign(count=sites["count"].transform("sum"))
+        complete = sites["class"].transform("nunique") == classed["class"].nunique()
+        counts = pd.concat([whole, classed[complete]]).drop_duplicates(["date", "period", "link"])
+    return counts.assign(link=[links[0] for links in counts["links"]])
 
 
 def stray_routes(data: NetworkData) -> list[Finding]:
@@ -88,12 +115,17 @@ def stray_routes(data: NetworkData) -> list[Finding]:
         stray |= zone_at[data.links[node]].array.take(routes.steps[at]) != routes.table[end].array
     if not 0 < stray.mean() < 0.5:
         return []
-    message = (
-        f"In {data.files.get('routes', 'the routes')}, the links of route "
-        f"{listed(routes.table['route'][stray])} do not lead from its origin's node to its destination's. "
-        "Check for a missing first or last link."
+    doubt = Doubt(
+        f"In {data.files.get('routes', 'the routes')}, the links of {counted(int(stray.sum()), 'route')} do "
+        "not lead from the origin's node to the destination's, so some counts may miss those trips.",
+        "Check for a missing first or last link.",
+        rows=routes.table.loc[stray, ["route", "origin", "destination"]]
+        .rename(columns=str.title)
+        .to_dict("records"),
+        effect=0.4,
+        remedy=("Check the routes", "Data"),
     )
-    return [Finding("warning", message)]
+    return [Finding("warning", doubt)]
 
 
 def _junctions(data: NetworkData) -> tuple[Ints, Ints, pd.Index]:

@@ -124,26 +124,37 @@ def _changes(labels: dict[str, list[str]], old: Floats, new: Floats, heading: st
     )
 
 
-def seed_section(data: ZoneData, flows: Flows, criteria: Criteria) -> Section | None:
-    """TAG's tests of how far estimation moved the matrix."""
-    if data.seed is None:
-        return None
-    estimate, seed = paired(flows, data.seed)
+def _trip_ends(matrix: Floats) -> Floats:
+    return np.concatenate([matrix.sum(axis=1), matrix.sum(axis=0)])
+
+
+def seed_checks(
+    data: ZoneData, flows: Flows, seed: Floats, estimate: Floats, criteria: Criteria
+) -> tuple[list[Check], pd.DataFrame | None]:
+    """TAG's tests of how far estimation moved the matrix, and the sector pairs that moved most."""
     # Cells that are empty in both would flatter R².
-    used = (estimate > 0) | (seed > 0)
-    old_ends, new_ends = (np.concatenate([m.sum(axis=1), m.sum(axis=0)]) for m in (seed, estimate))
-    near = criteria.intercept_within
+    used, near = (estimate > 0) | (seed > 0), criteria.intercept_within
     checks = _line_checks(
         "Cells", seed[used], estimate[used], criteria.cell_slope_within, criteria.cell_r2, near
     )
-    checks += _line_checks(
-        "Trip ends", old_ends, new_ends, criteria.trip_end_slope_within, criteria.trip_end_r2, near
-    )
+    ends = _trip_ends(seed), _trip_ends(estimate)
+    checks += _line_checks("Trip ends", *ends, criteria.trip_end_slope_within, criteria.trip_end_r2, near)
     if flows.costs is not None:
         lengths = zip(trip_length(estimate, flows.costs), trip_length(seed, flows.costs), strict=True)
         for name, (new, old) in zip(("mean", "standard deviation"), lengths, strict=True):
             checks.append(_change_check(f"Trip length: {name}", new, old, criteria.trip_length_within, "TAG"))
+    if not has_sectors(data):
+        return checks, None
+    check, moved = _sectors(data, flows, seed, estimate, criteria.sector_within)
+    return [*checks, check], moved
 
+
+def seed_section(data: ZoneData, flows: Flows, criteria: Criteria) -> Section | None:
+    if data.seed is None:
+        return None
+    estimate, seed = paired(flows, data.seed)
+    checks, sectors = seed_checks(data, flows, seed, estimate, criteria)
+    old_ends, new_ends = _trip_ends(seed), _trip_ends(estimate)
     names = zone_names(data, data.zones)
     worst = np.argsort(-np.abs(new_ends - old_ends), kind="stable")[:WORST]
     ends = {
@@ -155,17 +166,11 @@ def seed_section(data: ZoneData, flows: Flows, criteria: Criteria) -> Section | 
         "Trip ends that moved most": _changes(ends, old_ends[worst], new_ends[worst]),
     }
     notes = []
-    if has_sectors(data):
-        check, tables["Sector pairs that moved most"] = _sectors(
-            data, flows, seed, estimate, criteria.sector_within
-        )
-        checks.append(check)
-    else:
+    if sectors is not None:
+        tables["Sector pairs that moved most"] = sectors
+    elif len(data.zones) > WORST:
         notes.append("Give the zones a sector column to test sector-to-sector totals.")
-    notes.append(
-        "These tests ask whether the seed survived, not whether the estimate is right. An old seed, or one "
-        "for another time of day, should fail them; a reviewer will then want to know why it changed."
-    )
+    notes.append("These tests ask whether the seed survived, not whether the estimate is right.")
     where = " between zones that both cover" * (not np.isclose(estimate.sum(), flows.estimate.sum()))
     summary = f"The estimate has {trips(estimate.sum())} trips{where}, against the seed's {trips(seed.sum())}"
     if seed.sum() > 0 and estimate.sum() > 0:
@@ -299,7 +304,7 @@ def _coverage(
     if result.study.kind == "matrix" and result.study.model.cell_spread is None:
         notes.append(
             "The width of the range for actual trips was learnt from this same observed matrix, so its test "
-            "is not independent. Fix the cell spread on the OD matrix page to make it so."
+            "is not independent. To make it so, set how far real cells stray, on the OD matrix page."
         )
     rows, columns = np.unravel_index(cells, observed.shape)
     ranges, truth = flows.cells(rows, columns), observed[rows, columns]

@@ -1,6 +1,8 @@
 """Every acceptance test that a result's data allow."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 
@@ -8,7 +10,7 @@ from lcglm_core.core.messages import listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.validation import count_fit, matrix_fit
+from lcglm_core.validation import advice, count_fit, matrix_fit
 from lcglm_core.validation.criteria import Criteria, Section, read_criteria
 
 
@@ -72,5 +74,16 @@ def review(result: Result, period: int = 0, criteria: Criteria | None = None) ->
     for key in ("observed", "seed") if len(result.periods) > 1 else ():
         if section := sections[key]:
             sections[key] = replace(section, summary=f"{result.periods[period].label}: {section.summary}")
-    present = {key: section for key, section in sections.items() if section}
+    advisers: dict[str, Callable[[Section], list[str]]] = {
+        "counts": partial(advice.for_counts, hourly, criteria),
+        "screenlines": advice.for_screenlines,
+        "observed": advice.for_observed,
+        "bands": advice.for_bands,
+        "seed": partial(advice.for_seed, result, flows, criteria),
+    }
+    present = {
+        key: replace(section, advice=advisers[key](section)) if key in advisers else section
+        for key, section in sections.items()
+        if section
+    }
     return Review(sections=present, criteria=criteria, converged=result.converged, hourly=hourly)

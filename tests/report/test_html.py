@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from lcglm_core import estimate, load_study
+from lcglm_core.report.doubts import doubts_of, in_words
 from lcglm_core.report.html import render_report
 from lcglm_core.scenarios import compare as scenarios
 from lcglm_core.validation.review import review
@@ -25,7 +26,8 @@ def test_the_report_holds_every_warning_test_and_digest(example, name):
     result = estimate(example(name))
     page = markup(result)
     text = html.unescape(page)
-    expected = [*result.warnings, *(finding.message for finding in result.study.findings)]
+    expected = [in_words(part) for doubt in doubts_of(result) for part in (doubt.lead, doubt.advice)]
+    expected += [in_words(finding.message) for finding in result.study.findings if finding.level == "note"]
     expected += [check.name for section in review(result).sections.values() for check in section.checks]
     expected += [source.sha256 for source in result.study.sources]
     assert [words for words in expected if words not in text] == []

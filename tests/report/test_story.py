@@ -63,7 +63,7 @@ def test_ranges_are_rounded_outwards():
 @pytest.mark.parametrize(
     ("bands", "model", "said"),
     [
-        (False, {"cost": 0.1}, "halve with every 6.9 units of cost. The strength of this is an assumption"),
+        (False, {"cost": 0.1}, "halve with every 6.9 cost units. The strength of this is an assumption"),
         (True, {"cost": 0.1}, "an assumption, not a measurement"),
         (True, {"cost": "estimate"}, "worked out from observed trip lengths"),
         (True, {"cost": {"mean": 0.1, "sd": 0.01}}, "partly on observed trip lengths"),

@@ -7,7 +7,8 @@ import streamlit as st
 from lcglm_core.core.results import Result
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import percent
-from lcglm_core.network.methods.designs.group import SEED_SPREAD
+from lcglm_core.network.methods.solution import SEED_SPREAD
+from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios.headline import change
 from pages.components.matrix import matrix_controls
 from pages.components.network import network_controls
@@ -68,6 +69,11 @@ def _last_change(result: Result, period: int) -> str:
     return f" :gray[Your last change {effect}.]"
 
 
+def _follows_a_pattern(result: NetworkResult) -> bool:
+    """Whether the method ties every cell to a few coefficients, with no freedom of its own to dial."""
+    return not result.method.dials
+
+
 def _stray(study: Study, result: Result | None) -> None:
     """For models whose cells follow a pattern exactly, which real cells do not."""
     used = (result or study).model.cell_spread
@@ -111,7 +117,7 @@ def _sidebar(study: Study, result: Result | None) -> None:
         )
     (matrix_controls if study.kind == "matrix" else network_controls).draw(study, result)
     with st.expander("Ranges and checks"):
-        if getattr((result or study).model, "design", None) not in ("adjust", "routes"):
+        if study.kind == "matrix" or (isinstance(result, NetworkResult) and _follows_a_pattern(result)):
             _stray(study, result)
         controls.slider(
             "How often should ranges hold?",

@@ -60,6 +60,7 @@ def draw_map(
     *,
     height: int | None = None,
     share: float = 1.0,
+    width: int | None = None,
     tools: DeltaGenerator | None = None,
     on_link: Callable[[str], None] | None = None,
     on_node: Callable[[str], None] | None = None,
@@ -83,7 +84,7 @@ def draw_map(
                 listeners[kind](marks[0][kind])
 
     behind = basemap.style() if drawn.geographic else ""
-    deck = drawn.deck(basemap=behind, width=screen.width(share), height=height)
+    deck = drawn.deck(basemap=behind, width=width or screen.width(share), height=height)
     for layer in deck.layers:
         layer.id += f" {clicks}" if clicks and getattr(layer, "pickable", False) else ""
     st.pydeck_chart(deck, height=height, key=key, alt=alt, on_select=clicked if listeners else "ignore")

@@ -9,7 +9,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from lcglm_core.core.messages import Doubt, counted
 from lcglm_core.core.text import markdown
-from lcglm_core.report.doubts import MISLEADING, UNUSABLE, in_order
+from lcglm_core.report.doubts import MISLEADING, UNUSABLE, in_order, in_words
 from pages.components.shared import frame, state
 
 _MOST_ROWS = 5000
@@ -50,7 +50,7 @@ def _row(doubt: Doubt, key: str) -> DeltaGenerator:
 
 def _details(doubt: Doubt) -> None:
     if doubt.advice:
-        st.markdown(markdown(doubt.advice))
+        st.markdown(markdown(in_words(doubt.advice)))
     if doubt.rows:
         st.dataframe(_table(doubt), hide_index=True, placeholder="–")
     if len(doubt.rows) > _MOST_ROWS:

@@ -18,7 +18,7 @@ from lcglm_core.core.results import Result
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import markdown
 from lcglm_core.report import parts
-from lcglm_core.report.doubts import NOT_CONVERGED, doubts_of
+from lcglm_core.report.doubts import NOT_CONVERGED, UNUSABLE, doubts_of
 from lcglm_core.report.verdict import verdict
 from lcglm_core.scenarios.compare import as_calibrated
 from lcglm_core.scenarios.headline import Headline
@@ -161,7 +161,10 @@ def tests_of(result: Result, period: int) -> Review:
 
 
 def try_result(study: Study, *, warnings: int = 1) -> Result | None:
-    """The result under its verdict and the first few `warnings`, or None with the reason shown."""
+    """The result under its verdict and the first few `warnings`, or None with the reason shown.
+
+    With `warnings=0`, only those are shown that make it unusable, and the page shows the rest elsewhere.
+    """
     result = None
     with st.container(gap="xsmall"), frame.guarded():
         result = estimate(study)
@@ -172,7 +175,7 @@ def try_result(study: Study, *, warnings: int = 1) -> Result | None:
             reason = found.pop(0) if result.warnings and not found[0].remedy else ""
             st.error(markdown(reason), title=NOT_CONVERGED.rstrip("."), icon=":material/error:")
         frame.later(partial(_show_verdict, result), "verdict_strip")
-        doubts.show(found, most=warnings)
+        doubts.show([d for d in found if warnings or d.effect >= UNUSABLE], most=warnings)
     return result
 
 

@@ -18,6 +18,7 @@ from lcglm_core.core.study import Study
 from lcglm_core.core.text import markdown
 from lcglm_core.io.study_file import save_study
 from lcglm_core.report import parts
+from lcglm_core.report.doubts import in_words
 from pages.components.shared import autosave, screen, state
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -96,7 +97,7 @@ def page(name: str, question: str = "") -> Iterator[None]:
     st.html(f'<style>:root {{ --logo: url("{_LOGO}") }}</style>')
     st.html(ASSETS / "dashboard.css")
     st.html(parts.style())
-    screen.watch()
+    screen.watch(exactly=name == "Present")
     with st.container(key="resuming"), guarded():
         autosave.resume()
         autosave.save()
@@ -121,7 +122,7 @@ def guarded() -> Iterator[None]:
             about = "Do the work again from its beginning."
             st.button("Start it again", key=unique("resume"), on_click=stopped.resume, help=about)
     except InputError as error:
-        st.error(markdown(error), icon=":material/error:")
+        st.error(markdown(in_words(str(error))), icon=":material/error:")
     except Exception as error:
         logging.getLogger("lcglm").exception("A page failed")
         cause = (

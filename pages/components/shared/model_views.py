@@ -16,6 +16,8 @@ from lcglm_core.core.text import number, percent, zone_names
 from lcglm_core.figures.intervals import coefficient_table, interval_plot
 from lcglm_core.fitting import compare_models
 from lcglm_core.io.export import FORMATS, export, formats_for
+from lcglm_core.network.result import NetworkResult
+from lcglm_core.report.doubts import in_words
 from pages.components.network import network_controls
 from pages.components.shared import charts, controls, fits, frame, state
 
@@ -86,7 +88,7 @@ def coefficients(result: Result, period: int) -> None:
     charts.plot(
         interval_plot({"": drawn}, x="Coefficient"), "coefficients", "Coefficients with their intervals"
     )
-    adjusting = getattr(result.model, "design", None) == "adjust"
+    adjusting = isinstance(result, NetworkResult) and result.method.adjusts_seed
     st.caption(
         f"Bars are {percent(result.model.level)} credible intervals; "
         "a term that is held at a value has none. "
@@ -125,7 +127,7 @@ def comparison(result: Result) -> None:
         st.metric("Fit", outcome, border=True, help=f"After {counted(result.iterations, 'iteration')}.")
     if result.notes:
         st.subheader("What the fit assumed", anchor=False)
-        st.markdown("\n".join(f"- {charts.md(note)}" for note in result.notes))
+        st.markdown("\n".join(f"- {charts.md(in_words(note))}" for note in result.notes))
     st.button(
         "Look for other solutions",
         key="look_for_modes",

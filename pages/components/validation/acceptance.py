@@ -14,6 +14,7 @@ from lcglm_core.network.result import NetworkResult
 from lcglm_core.validation.criteria import EDITIONS, Criteria, read_criteria
 from lcglm_core.validation.review import Review
 from pages.components.shared import charts, controls, fits, reporting, screen, state
+from pages.components.validation import count_sites
 
 _TAB = "validation_tab"
 THRESHOLDS = {
@@ -85,13 +86,21 @@ def tabs(tests: Review, result: Result, period: int) -> None:
         if was != label and was.endswith(shown.title):
             st.session_state[_TAB] = label
     if isinstance(result, NetworkResult):
+        bodies["Count sites"] = partial(count_sites.show, result, tests, period)
         bodies["Where to count next"] = partial(advice, result, period)
     charts.tabs(_TAB, bodies)
 
 
 def section(key: str, tests: Review, result: Result, period: int) -> None:
     shown = tests.sections[key]
-    st.markdown(markdown(shown.summary))
+    with st.container(horizontal=True, vertical_alignment="center", key="section_summary"):
+        st.markdown(markdown(shown.summary), width="stretch")
+        if key == "counts" and isinstance(result, NetworkResult):
+            count_sites.offer_validation(result)
+        elif key == "suspects":
+            count_sites.offer_to_set_aside(tests)
+    if shown.advice:
+        reporting.part("advice", shown.advice)
     height = min(screen.height() - 50, 580)
     figure = fits.remember(
         result.study,
