@@ -16,7 +16,7 @@ _LONGEST_LEAD = 200
 
 
 def in_words(message: str) -> str:
-    """A message with each study key that it quotes, as `key` or `key = value`, under its name on the pages."""
+    """The message with each quoted study key, `key` or `key = value`, under its name on the pages."""
 
     def named(quoted: re.Match[str]) -> str:
         key, _, value = (part.strip(' "') for part in quoted[1].partition("="))
