@@ -3,6 +3,7 @@
 import streamlit as st
 
 from lcglm_core.core.study import Study
+from lcglm_core.core.units import cost_unit
 from lcglm_core.report.story import tell
 from lcglm_core.scenarios.compare import current_name
 from pages.components.present import presenting
@@ -13,7 +14,7 @@ with frame.page("Present", "What do I show the committee?"):
     with st.container(key="present"):
         result = fits.need_result(study, warnings=0)
         period = fits.period_of(result)
-        key = "story", period, current_name(study), tuple(study.criteria.items())
+        key = "story", period, current_name(study), tuple(study.criteria.items()), cost_unit(study)
         story = fits.remember(study, key, "Working out the ranges…", lambda _: tell(result, period))
         reporting.lead(story.lead, before=story.context)
         presenting.picture(story, result, period)

@@ -7,7 +7,7 @@ from lcglm_core.core.study import Study
 from lcglm_core.core.text import number
 
 # Only words that can be nothing else: "min" may be a minimum, and "am_peak_hour" is a period.
-_SPELLINGS = {
+UNITS = {
     "minutes": {"minutes", "mins"},
     "seconds": {"seconds", "secs"},
     "km": {"km", "kilometres", "kilometers"},
@@ -34,7 +34,7 @@ def cost_unit(study: Study) -> str:
         return "km" * study.data.geographic
     named = [source.options.get(key, "") for key in ("matrix", "sheet", "columns.value", "columns.cost")]
     words = set(re.findall("[a-z]+", " ".join(map(str, [source.name, *named])).lower()))
-    found = [unit for unit, spellings in _SPELLINGS.items() if words & spellings]
+    found = [unit for unit, spellings in UNITS.items() if words & spellings]
     return found[0] if len(found) == 1 else ""
 
 

@@ -27,7 +27,11 @@ def is_illustration(result: Result) -> bool:
     """Whether nothing observed shaped the pattern of a matrix from totals."""
     model = result.model
     # On a line or at a junction, the order of the stops or arms says much by itself.
-    return isinstance(model, MatrixModel) and model.pairs in ("all", "between") and not _of_matrix(result)[0]
+    return (
+        isinstance(model, MatrixModel)
+        and model.pairs not in ("onward", "turns")
+        and not _of_matrix(result)[0]
+    )
 
 
 def _of_matrix(result: Result) -> tuple[list[str], list[str]]:

@@ -115,8 +115,10 @@ def stray_routes(data: NetworkData) -> list[Finding]:
         stray |= zone_at[data.links[node]].array.take(routes.steps[at]) != routes.table[end].array
     if not 0 < stray.mean() < 0.5:
         return []
+    astray = routes.table["route"][stray]
+    which = f"route {astray.iloc[0]}" if len(astray) == 1 else counted(len(astray), "route")
     doubt = Doubt(
-        f"In {data.files.get('routes', 'the routes')}, the links of {counted(int(stray.sum()), 'route')} do "
+        f"In {data.files.get('routes', 'the routes')}, the links of {which} do "
         "not lead from the origin's node to the destination's, so some counts may miss those trips.",
         "Check for a missing first or last link.",
         rows=routes.table.loc[stray, ["route", "origin", "destination"]]

@@ -98,7 +98,7 @@ def test_messages_show_names_as_typed(visit, tmp_path):
 
 def test_moving_lambda_away_and_back_gives_the_same_numbers(visit):
     user = uploaded(visit("Data"), (EXAMPLES / "leicester").glob("*.csv"), "Network")
-    user.tab("Matrix")
+    user.go("OD matrix")
     value = user.slide("lambda", 0.3)
     first = cells(user)
     assert user.slide("lambda", 0.8) != value
@@ -136,7 +136,10 @@ def test_a_click_on_either_side_of_a_road_lists_who_uses_it(visit, road):
 
 def test_with_the_basemap_off_nothing_is_fetched(visit, road):
     user = uploaded(visit("Data"), road, "Network")
+    user.keyed("link_map").locator("canvas").first.wait_for()
+    assert "© OpenStreetMap contributors" in user.text()
     user.click(user.keyed("link_map_basemap").get_by_text("Base map"))
+    assert "OpenStreetMap" not in user.text()
     assert user.blocked and all("openfreemap.org" in address for address in user.blocked)
     user.blocked.clear()
     user.tab("Counts")
@@ -168,6 +171,7 @@ def test_san_joses_freeways_converge_under_all_six_designs(visit, shared):
     user = uploaded(visit("Data"), files, "Network")
     user.keyed("link_map").locator("canvas").first.wait_for()
     assert user.keyed("link_map_basemap").is_visible()
+    user.go("OD matrix")
     user.tab("Model")
     table = user.page.locator(".stDataFrame table").last
     table.locator("tbody tr").first.wait_for(state="attached")

@@ -41,6 +41,23 @@ def test_width_follows_flow_and_count_sites_are_marked():
     assert "Count site" in drawn.legend()
 
 
+def test_changes_take_two_colours_and_the_unsure_ones_fade():
+    table = pd.DataFrame(
+        {"link": ["east", "west", "new"], "change": [9000.0, -100, 100], "unsure": [0, 0, 1]}
+    )
+    colour = Colouring("change", "Change", "diverging", limit=100, faded="unsure")
+    drawn = link_map(street(), table, width="change", colour=colour, added={"new": ("1", "3")})
+    gain, loss, new = (line["colour"] for line in drawn.lines)
+    assert gain[0] > gain[2] and loss[0] < loss[2]
+    assert new[:3] == gain and new[3] < 128 and "Pale" in drawn.legend()
+
+
+def test_nodes_and_zones_carry_their_ids_for_a_click():
+    points = link_map(street(), LOADS, nodes=True, zones=True).points
+    assert [point["node"] for point in points if "node" in point] == ["1", "2", "3"]
+    assert [point["zone"] for point in points if "zone" in point] == ["A", "B"]
+
+
 def test_the_two_directions_lie_side_by_side():
     drawn = link_map(street(), LOADS)
     assert all(line["offset"] > 0.5 for line in layers(drawn)["lines"])

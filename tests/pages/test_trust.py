@@ -31,15 +31,21 @@ def press(app, label):
 
 def test_every_result_page_has_the_same_verdict(open_page, four):
     apps = [open_page(page, four) for page in ("OD matrix", "Validation", "Scenarios", "Present")]
-    shown = [[e.proto.body for e in app.get("html") if 'aria-label="Verdict"' in e.proto.body] for app in apps]
+    shown = [
+        [e.proto.body for e in app.get("html") if 'aria-label="Verdict"' in e.proto.body] for app in apps
+    ]
     assert len(shown[0]) == 1 and shown == shown[:1] * 4
     assert "✕ Change from the seed" in shown[0][0]
 
 
 def test_the_gravest_warning_comes_first_with_its_table_and_its_button(open_page, four, words, monkeypatch):
-    grave = Doubt("Grave.", rows=[{"Zone": "1"}, {"Zone": "2"}], effect=0.8, remedy=("Mend it", {"level": 0.9}))
+    grave = Doubt(
+        "Grave.", rows=[{"Zone": "1"}, {"Zone": "2"}], effect=0.8, remedy=("Mend it", {"level": 0.9})
+    )
     warnings = Doubt("Slight.", effect=0.1, remedy=("See the files", "Data")), grave
-    monkeypatch.setattr(fitting, "estimate", lambda study, progress: replace(estimate(study), warnings=warnings))
+    monkeypatch.setattr(
+        fitting, "estimate", lambda study, progress: replace(estimate(study), warnings=warnings)
+    )
     app = open_page("Validation", four)
     assert words(app).index("Grave.") < words(app).index("Slight.")
     assert app.dataframe[0].value["Zone"].tolist() == ["1", "2"]

@@ -3,7 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from lcglm_core import estimate, fitting
+from lcglm_core import estimate, fitting, save_study
+from lcglm_core.io.study_file import open_study
+from lcglm_core.report.html import render_report
 from lcglm_core.validation.criteria import Criteria
 from pages.components.shared import state
 from pages.components.validation import acceptance as validation
@@ -75,6 +77,21 @@ def test_an_impossible_threshold_is_refused(open_page, example):
 def test_the_towns_faulty_counter_is_the_first_suspect(open_page, example, words):
     app = open_page("Validation", example("town/study"), validation_tab="Suspect counts")
     assert "Check link Ring_Rd_2_clockwise first" in words(app).replace("\\", "")
+
+
+def test_one_click_sets_the_suspect_aside_and_the_report_says_why(open_page, example):
+    app = open_page("Validation", example("town/study"), validation_tab="Suspect counts")
+    study = app.button(key="set_aside_suspect").click().run().session_state[state.STUDY]
+    aside = study.data.counts.query("role == 'ignore'")
+    assert set(aside["link"]) == {"Ring_Rd_2_clockwise"} and "(with 6 more set aside)" in html(app)
+    page = render_report(estimate(open_study("saved.lcglm", save_study(study))))
+    assert aside["reason"].iloc[0].startswith("At odds") and aside["reason"].iloc[0] in page
+
+
+def test_a_unit_of_cost_labels_the_figures_and_is_saved(open_page, example):
+    app = open_page("OD matrix", example("four-zones/m1"))
+    study = app.selectbox(key="cost_unit").set_value("miles").run().session_state[state.STUDY]
+    assert " miles</b>" in html(open_page("Present", open_study("saved.lcglm", save_study(study))))
 
 
 def test_advised_sites_are_uncounted_and_on_the_map(open_page, example, drawn):

@@ -56,10 +56,14 @@ def test_totals_and_an_assumed_sensitivity_are_an_illustration():
 def test_only_counts_that_the_fit_did_not_see_earn_a_pass(held_back, role, grade, said):
     given = judged(road(held_back, role))
     assert given.grade == grade and said in given.headline
-    assert len(given.failed) == sum(made - passed for _, passed, made in given.tallies) == (grade == "caution")
+    assert (
+        len(given.failed) == sum(made - passed for _, passed, made in given.tallies) == (grade == "caution")
+    )
 
 
-@pytest.mark.parametrize(("effect", "grade"), [(0.49, "pass"), (0.5, "caution"), (0.89, "caution"), (0.9, "stop")])
+@pytest.mark.parametrize(
+    ("effect", "grade"), [(0.49, "pass"), (0.5, "caution"), (0.89, "caution"), (0.9, "stop")]
+)
 def test_a_warning_lowers_the_verdict_by_its_effect(effect, grade):
     assert judged(road(910), Doubt("Something is odd.", effect=effect)).grade == grade
 
@@ -103,7 +107,10 @@ def test_a_plain_warning_leads_with_one_short_sentence_and_loses_nothing():
     text = f"Some of the counts in the file contradict each other, and no flows match them: {ids}. Mend them."
     doubt = as_doubt(text)
     assert doubt.lead.endswith("no flows match them.") and doubt.advice == text
-    assert (as_doubt("It is 2.5 km. Look.").lead, as_doubt("It is 2.5 km. Look.").advice) == ("It is 2.5 km.", "Look.")
+    assert (as_doubt("It is 2.5 km. Look.").lead, as_doubt("It is 2.5 km. Look.").advice) == (
+        "It is 2.5 km.",
+        "Look.",
+    )
     ordered = in_order([Doubt("Low.", effect=0.1), "Plain.", Doubt("High.", effect=0.8), "Plain."])
     assert ordered == ["High.", "Plain.", "Low."]
 

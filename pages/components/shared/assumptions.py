@@ -1,15 +1,18 @@
 """The sidebar of assumptions, which the OD matrix and Network pages share."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import streamlit as st
 
 from lcglm_core.core.results import Result
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import percent
+from lcglm_core.core.units import UNITS, cost_source, cost_unit
 from lcglm_core.network.methods.solution import SEED_SPREAD
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios.headline import change
+from pages.components.data import drafts
 from pages.components.matrix import matrix_controls
 from pages.components.network import network_controls
 from pages.components.shared import charts, controls, fits, frame, state
@@ -91,6 +94,27 @@ def _stray(study: Study, result: Result | None) -> None:
     )
 
 
+def _unit_of_cost(study: Study) -> None:
+    """Few files say what their costs measure, so the planner is asked."""
+    source, unit = cost_source(study), cost_unit(study)
+    if source is None or not source.content:
+        return
+
+    def label(new: str | None) -> None:
+        sources = (s.with_options(unit=(new or "")[:40]) if s is source else s for s in study.sources)
+        drafts.take(replace(state.loaded(), sources=tuple(sources)))
+
+    st.selectbox(
+        "Unit of cost",
+        list(dict.fromkeys([*UNITS, *filter(None, [unit])])),
+        index=None,
+        placeholder="Not stated",
+        accept_new_options=True,
+        help="What the costs in your files measure. It labels figures and the report, and changes no number.",
+        **controls.bound("cost_unit", unit or None, label),
+    )
+
+
 def _sidebar(study: Study, result: Result | None) -> None:
     model, default = study.model, study.model.model_validate({})
     with st.container(horizontal=True, vertical_alignment="center", key="sidebar_header"):
@@ -116,6 +140,7 @@ def _sidebar(study: Study, result: Result | None) -> None:
             help="Go back to the settings that LCGLM would choose for these data.",
         )
     (matrix_controls if study.kind == "matrix" else network_controls).draw(study, result)
+    _unit_of_cost(study)
     with st.expander("Ranges and checks"):
         if study.kind == "matrix" or (isinstance(result, NetworkResult) and _follows_a_pattern(result)):
             _stray(study, result)

@@ -7,6 +7,7 @@ import streamlit as st
 
 from lcglm_core.core.settings import Model
 from lcglm_core.core.study import Study
+from lcglm_core.core.units import cost_unit
 
 _PER_DATA: set[str] = set()
 
@@ -91,7 +92,7 @@ def change_model(**changes: Any) -> None:
 
 def fingerprint(of: Study) -> tuple[object, ...]:
     """Equal for two studies that would be saved alike."""
-    return of.data.digest, of.model, of.name, dict(of.scenarios), dict(of.criteria)
+    return of.data.digest, of.model, of.name, dict(of.scenarios), dict(of.criteria), cost_unit(of)
 
 
 def mark_saved() -> None:

@@ -1,6 +1,7 @@
 """Setting a count aside, or keeping it for validation, from the map or the table."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -9,23 +10,27 @@ from lcglm_core.core.messages import InputError, counted
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.text import markdown, percent
 from lcglm_core.figures.validation import site_map
+from lcglm_core.io.count_choices import Role, with_count_role
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.validation import sites
 from lcglm_core.validation.count_fit import ROLES, suspect_counts
 from lcglm_core.validation.review import Review
 from pages.components.data import drafts
-from pages.components.shared import charts, controls, fits, screen, state
+from pages.components.shared import charts, controls, fits, state
 
 _REASON, _SITE = state.key("count_reason"), state.key("count_site", per_data=True)
-_ACTIONS = {"ignore": "Set aside", "validate": "Keep for validation", "fit": "Fit"}
-_MODES = {"Finds it": "", "Sets it aside": "ignore", "Keeps it for validation": "validate", "Fits it": "fit"}
+_ACTIONS: dict[Role, str] = {"ignore": "Set aside", "validate": "Keep for validation", "fit": "Fit"}
+_MODES: dict[str, Role | None] = {
+    "Finds it": None,
+    "Sets it aside": "ignore",
+    "Keeps it for validation": "validate",
+    "Fits it": "fit",
+}
 _MOST_ROWS = 2000
 
 
-def use(labels: list[str], role: str, reason: str) -> None:
+def use(labels: list[str], role: Role, reason: str) -> None:
     """Change how some sites are used. The study is then fitted again."""
-    from lcglm_core.io.count_choices import with_count_role
-
     try:
         drafts.take(with_count_role(state.loaded(), labels, role, reason if role != "fit" else ""))
     except InputError as error:
@@ -35,7 +40,7 @@ def use(labels: list[str], role: str, reason: str) -> None:
         st.toast(f"{markdown(which)}: {ROLES[role].lower()}.", icon=":material/check:")
 
 
-def _use_site(site: pd.Series, role: str) -> None:
+def _use_site(site: pd.Series, role: Role) -> None:
     typed = st.session_state.get(_REASON, "").strip()
     st.session_state[_REASON] = ""
     use([site["link"]], role, typed or sites.evidence(site))
@@ -55,11 +60,7 @@ def _sites(result: NetworkResult, tests: Review) -> pd.DataFrame:
 def show(result: NetworkResult, tests: Review, period: int) -> None:
     data, table = result.study.data, _sites(result, tests)
     assert isinstance(data, NetworkData)
-    with (tools := charts.toolbar("sites")):
-        about = (
-            "A count that is set aside is neither fitted nor tested. One kept for validation is only tested."
-        )
-        mode = _MODES[controls.view("A click on a site", list(_MODES), key="site_click", help=about)]
+    chosen = table["link"] == st.session_state.get(_SITE)
     st.text_input(
         "Reason for the next change",
         key=_REASON,
@@ -67,6 +68,16 @@ def show(result: NetworkResult, tests: Review, period: int) -> None:
         placeholder="Such as “roadworks that week”. Left blank, the count's GEH is recorded",
         help="It is saved with the study and printed in the report.",
     )
+    _table(pd.concat([table[chosen], table[~chosen]]).head(_MOST_ROWS))
+    st.caption(
+        "A count that is set aside is neither fitted nor tested; one kept for validation is only tested. "
+        "Flows are vehicles an hour, in each site's worst period, and failing sites come first."
+        + f" These are the first {_MOST_ROWS:,}."
+        * (len(table) > _MOST_ROWS)
+    )
+    with (tools := charts.toolbar("sites")):
+        about = "Find the site at the top of the table, or change its use at once."
+        mode = _MODES[controls.view("A click on a site", list(_MODES), key="site_click", help=about)]
 
     def clicked(label: str) -> None:
         found = table[table["link"] == label]
@@ -75,17 +86,13 @@ def show(result: NetworkResult, tests: Review, period: int) -> None:
         else:
             st.session_state[_SITE] = label
 
-    chosen = table["link"] == st.session_state.get(_SITE)
     drawn = site_map(data, result.links(period), table, list(table["link"][chosen]), dark=charts.dark())
     about = "The count sites, coloured by whether they pass"
-    charts.draw_map(drawn, "site_map", about, height=screen.height() - 130, tools=tools, on_link=clicked)
-    _table(pd.concat([table[chosen], table[~chosen]]).head(_MOST_ROWS))
-    note = "Flows are vehicles an hour, in each site's worst period. Failing sites come first."
-    st.caption(note + f" These are the first {_MOST_ROWS:,}." * (len(table) > _MOST_ROWS))
+    charts.draw_map(drawn, "site_map", about, tools=tools, on_link=clicked)
 
 
 def _table(table: pd.DataFrame) -> None:
-    def clicked(role: str) -> None:
+    def clicked(role: Role) -> None:
         _use_site(table.iloc[st.session_state[f"site_{role}"]["row"]], role)
 
     shown = table.assign(
@@ -93,7 +100,7 @@ def _table(table: pd.DataFrame) -> None:
         verdict=table["passed"].map({True: "✓ Pass", False: "✕ Fail"}),
         **{role: (table["role"] != role).map({True: words}) for role, words in _ACTIONS.items()},
     )
-    headings: dict[str, object] = {
+    headings: dict[str, Any] = {
         "link": "Site",
         "count": st.column_config.NumberColumn("Count", format="%,.0f"),
         "estimate": st.column_config.NumberColumn("Model", format="%,.0f"),
@@ -106,7 +113,14 @@ def _table(table: pd.DataFrame) -> None:
             "", key=f"site_{role}", on_click=partial(clicked, role)
         )
     headings["reason"] = "Reason"
-    st.dataframe(shown[list(headings)], column_config=headings, hide_index=True, placeholder="", key="sites")
+    st.dataframe(
+        shown[list(headings)],
+        column_config=headings,
+        hide_index=True,
+        placeholder="",
+        key="sites",
+        height=min(len(table) + 1, 6) * 33 + 3,
+    )
 
 
 def offer_validation(result: NetworkResult) -> None:
