@@ -10,12 +10,13 @@ import pandas as pd
 
 from lcglm_core.core.messages import Finding, InputError, counted
 from lcglm_core.core.sources import Source
-from lcglm_core.io.content import Content, content_of
+from lcglm_core.io.content import Content, content_of, table_of
 from lcglm_core.io.counts import classes
 from lcglm_core.io.log import Guess, Log
 from lcglm_core.io.options import LATE, check_options
 from lcglm_core.io.parsed import Matrix
 from lcglm_core.io.roles import network
+from lcglm_core.io.roles.arms import read_trips
 from lcglm_core.io.roles.counts import read_counts
 from lcglm_core.io.roles.matrix import read_matrix
 from lcglm_core.io.roles.places import Layer, read_zones
@@ -30,8 +31,8 @@ STRAIGHT_LINE = Source("costs", "straight-line", b"")
 _READERS: dict[str, tuple[Callable[[Content, Log], Any], str]] = {
     "margins": (read_margins, "zone"),
     "costs": (read_matrix, "zone"),
-    "seed": (read_matrix, "zone"),
-    "observed": (read_matrix, "zone"),
+    "seed": (read_trips, "zone"),
+    "observed": (read_trips, "zone"),
     "tld": (read_bands, "band"),
     "zones": (read_zones, "zone"),
     "counts": (read_counts, "count"),
@@ -144,6 +145,19 @@ def read(source: Source) -> Reading:
 def guesses(source: Source) -> tuple[Guess, ...]:
     """Those made so far, even if the file could not be read."""
     return _attempt(source)[0].guesses
+
+
+def first_rows(source: Source, rows: int = 5) -> pd.DataFrame | None:
+    """The first cells of a table as they are written, even if it cannot be read. None for other files."""
+    log = Log(source)
+    try:
+        table = table_of(content_of(log), log, source.role)
+    except InputError:
+        return None
+    table = table.take(np.arange(len(table)) < rows)
+    return pd.DataFrame(
+        {label: table.text(j).to_pylist() for j, label in enumerate(table.labels[:100])}, dtype="str"
+    )
 
 
 def editable(source: Source) -> pd.DataFrame | None:

@@ -10,6 +10,7 @@ from lcglm_core.io import limits
 from lcglm_core.io.counts.headings import read_headings, says_count
 from lcglm_core.io.roles import network
 from lcglm_core.io.roles.matrix import layout_of, with_ids_first
+from lcglm_core.io.roles.stops import looks_like_totals
 from lcglm_core.io.roles.turning_sheets import is_turning_sheet
 from lcglm_core.io.tables import ids, names
 from lcglm_core.io.tables.cells import holds_dates, holds_numbers
@@ -178,6 +179,7 @@ def _points(c: Clues) -> str:
 RECOGNISERS: tuple[tuple[Callable[[Clues], object], str | Callable[[Clues], str]], ...] = (
     *network.RECOGNISERS,
     (_totals_in_rows, "margins"),
+    (lambda c: looks_like_totals(c.table) and not c.linked, "margins"),
     (lambda c: is_turning_sheet(c.table), TURNING),
     (lambda c: c.dimension == 0 and _counts_at_sites(c), "counts"),
     (lambda c: c.dimension == 0, _points),
