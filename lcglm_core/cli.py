@@ -11,10 +11,11 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from lcglm_core.core.messages import InputError, counted, listed
+from lcglm_core.core.messages import InputError, Progress, counted, listed, part_of
 from lcglm_core.core.results import Result
+from lcglm_core.core.study import Study
 from lcglm_core.fitting import estimate
-from lcglm_core.io.export import FORMATS, result_files, write_results
+from lcglm_core.io.export import FORMATS, file_tags, result_files, write_results
 from lcglm_core.io.study_file import load_study
 from lcglm_core.io.writers.summary import warnings_of
 
@@ -75,7 +76,11 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument(
             "study", type=Path, metavar="STUDY", help="a study file (.toml) or a saved study (.lcglm)"
         )
-        each.add_argument("--scenario", metavar="NAME", help="use the settings of a saved scenario")
+        which = each.add_mutually_exclusive_group()
+        which.add_argument("--scenario", metavar="NAME", help="use the settings of a saved scenario")
+        if each is fit:
+            about = "also fit or forecast every saved scenario, each into a folder of its own"
+            which.add_argument("--all-scenarios", action="store_true", help=about)
         each.add_argument("--quiet", "-q", action="store_true", help="print only warnings and errors")
         each.set_defaults(run=run)
     fit.add_argument("--out", type=Path, metavar="DIR", required=True, help="the folder for the results")
@@ -128,16 +133,20 @@ class _Meter:
             print(message, file=sys.stderr if urgent else sys.stdout, flush=True)
 
 
-def _estimate(options: argparse.Namespace, meter: _Meter) -> Result:
+def _load(options: argparse.Namespace, meter: _Meter) -> Study:
     meter(0.0, "Reading the study")
     study = load_study(options.study)
-    if options.scenario is not None:
-        if options.scenario not in study.scenarios:
-            others = f"It has {listed(study.scenarios, 20)}." if study.scenarios else "It has none."
-            raise InputError(f'{options.study.name} has no scenario "{options.scenario}". {others}')
-        study = replace(study, model=study.scenarios[options.scenario])
+    if options.scenario is None:
+        return study
+    if options.scenario not in study.scenarios:
+        others = f"It has {listed(study.scenarios, 20)}." if study.scenarios else "It has none."
+        raise InputError(f'{options.study.name} has no scenario "{options.scenario}". {others}')
+    return replace(study, model=study.scenarios[options.scenario])
+
+
+def _estimate(study: Study, progress: Progress) -> Result:
     try:
-        return estimate(study, progress=meter)
+        return estimate(study, progress=progress)
     except InputError as refusal:
         # Nothing is written, so this is the only place for a warning that may hold the cause.
         doubts = [finding.message for finding in study.findings if finding.level == "warning"]
@@ -152,11 +161,29 @@ def _fit(options: argparse.Namespace, meter: _Meter) -> int:
         raise InputError(f'There is no format "{unknown[0]}". The formats are {listed(FORMATS)}.')
     if options.out.is_file():
         raise InputError(f"{options.out} is a file. Give --out a folder.")
-    result = _estimate(options, meter)
-    written = write_results(result, options.out, formats, progress=meter)
-    if stale := [path.name for path in result_files(options.out) if path not in written]:
-        meter.say(f"Warning: {options.out} also holds {listed(stale)}, perhaps from an earlier run.")
-    return _conclude(result, meter, f"Wrote {listed((path.name for path in written), 12)} in {options.out}")
+    study = _load(options, meter)
+    scenarios = study.scenarios if options.all_scenarios else {}
+    fits = len(scenarios) + 1
+    steps = [part_of(meter, k / fits, (k + 1) / fits) for k in range(fits)]
+    results = {options.out: _estimate(study, steps[0])}
+    # Every scenario is fitted before any is written, so that bad input in one leaves nothing behind.
+    for (name, model), tag, step in zip(
+        scenarios.items(), file_tags(list(scenarios)), steps[1:], strict=True
+    ):
+        try:
+            result = _estimate(replace(study, model=model, name=f"{study.name}, {name}"), step)
+        except InputError as refusal:
+            raise InputError(f'In the scenario "{name}": {refusal}') from None
+        results[options.out / f"scenario{tag}"] = result
+    written = {folder: write_results(one, folder, formats, progress=meter) for folder, one in results.items()}
+    said: set[str] = set()
+    for folder, result in results.items():
+        if stale := [path.name for path in result_files(folder) if path not in written[folder]]:
+            meter.say(f"Warning: {folder} also holds {listed(stale)}, perhaps from an earlier run.")
+        _conclude(
+            result, meter, f"Wrote {listed((path.name for path in written[folder]), 12)} in {folder}", said
+        )
+    return 0 if all(result.converged for result in results.values()) else NOT_CONVERGED
 
 
 def _report(options: argparse.Namespace, meter: _Meter) -> int:
@@ -165,7 +192,7 @@ def _report(options: argparse.Namespace, meter: _Meter) -> int:
 
     if options.out.is_dir() or options.out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{options.out} is not an HTML file's name. Give --out one, such as report.html.")
-    result = _estimate(options, meter)
+    result = _estimate(_load(options, meter), meter)
     labels = [period.label for period in result.periods]
     if options.period not in (None, *labels):
         raise InputError(
@@ -174,15 +201,17 @@ def _report(options: argparse.Namespace, meter: _Meter) -> int:
     html = render_report(result, labels.index(options.period or labels[0]), progress=meter)
     options.out.parent.mkdir(parents=True, exist_ok=True)
     options.out.write_bytes(html.encode())
-    return _conclude(result, meter, f"Wrote {options.out}")
+    _conclude(result, meter, f"Wrote {options.out}", set())
+    return 0 if result.converged else NOT_CONVERGED
 
 
-def _conclude(result: Result, meter: _Meter, wrote: str) -> int:
-    for finding in result.study.findings:
-        if finding.level == "note":
-            meter.say(f"Note: {finding.message}", urgent=False)
-    for warning in warnings_of(result):
-        meter.say(f"Warning: {warning}")
+def _conclude(result: Result, meter: _Meter, wrote: str, said: set[str]) -> None:
+    """`said` gathers the notes and warnings, which scenarios do not repeat."""
+    notes = [f"Note: {finding.message}" for finding in result.study.findings if finding.level == "note"]
+    for message in (*notes, *(f"Warning: {warning}" for warning in warnings_of(result))):
+        if message not in said:
+            meter.say(message, urgent=message not in notes)
+        said.add(message)
     outcome = "converged" if result.converged else "DID NOT CONVERGE"
     meter.say(
         f"{result.study.name}: {outcome} in {counted(result.iterations, 'iteration')}. "
@@ -190,7 +219,6 @@ def _conclude(result: Result, meter: _Meter, wrote: str) -> int:
         urgent=not result.converged,
     )
     meter.say(wrote, urgent=False)
-    return 0 if result.converged else NOT_CONVERGED
 
 
 def _app(options: argparse.Namespace, others: list[str]) -> int:

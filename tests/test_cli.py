@@ -175,3 +175,19 @@ def test_app_serves_the_dashboard_from_any_folder_with_its_own_settings(tmp_path
             server.kill()
     assert answer == b"ok"
     assert f"http://127.0.0.1:{port}" in log.read_text() and "Network URL" not in log.read_text()
+
+
+def test_every_scenario_is_written_to_a_folder_of_its_own_or_none_is(lcglm, folder, tmp_path):
+    study = (
+        '[data]\nmargins = "margins.csv"\n[scenarios."2040: high"]\ngrowth = [{{ zones = {}, origins = 2 }}]'
+    )
+    (folder / "s.toml").write_text(study.format('["9"]'))
+    status, error = lcglm("fit", folder / "s.toml", "--out", tmp_path / "out", "--all-scenarios")
+    assert status == 2 and '"2040: high"' in error and not (tmp_path / "out").exists()
+    (folder / "s.toml").write_text(study.format("[]"))
+    assert lcglm("fit", folder / "s.toml", "--out", tmp_path / "out", "--all-scenarios")[0] == 0
+    base, grown = (
+        pd.read_csv(tmp_path / "out" / name, dtype={"origin": str}).query("origin == '1'")["estimate"].sum()
+        for name in ("flows.csv", "scenario_2040_high/flows.csv")
+    )
+    assert grown == pytest.approx(2 * base)

@@ -118,10 +118,12 @@ def _jobs(result: Result, formats: Sequence[str]) -> dict[str, Callable[[BinaryI
 
 
 def _period_tags(result: Result) -> list[str]:
-    """What tells the periods' files apart, on any file system."""
-    if len(result.periods) == 1:
-        return [""]
-    tags = ["_" + re.sub(r"[^\w-]+", "_", period.label.replace(":", ""))[:60] for period in result.periods]
+    return [""] if len(result.periods) == 1 else file_tags([period.label for period in result.periods])
+
+
+def file_tags(labels: Sequence[str]) -> list[str]:
+    """An ending for each label's files, which tells them apart on any file system."""
+    tags = ["_" + re.sub(r"[^\w-]+", "_", label.replace(":", ""))[:60] for label in labels]
     distinct = len({tag.casefold() for tag in tags}) == len(tags)
     return tags if distinct else [f"_{number}{tag}" for number, tag in enumerate(tags, 1)]
 

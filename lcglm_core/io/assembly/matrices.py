@@ -84,8 +84,7 @@ def slices_over(reading: Reading, zones: pd.Index) -> dict[tuple[str, ...], Floa
     slices = {}
     for label, values in reading.value.slices.items():
         part = replace(reading, value=replace(reading.value, values=values))
-        slices[label] = trip_matrix(part, zones, np.zeros(len(zones), dtype=bool), [])
-        slices[label] = np.nan_to_num(slices[label])
+        slices[label] = np.nan_to_num(trip_matrix(part, zones, np.zeros(len(zones), dtype=bool), []))
         slices[label].flags.writeable = False
     return slices
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import Doubt, Finding, counted, listed
+from lcglm_core.core.messages import Doubt, Finding, listed
 from lcglm_core.io.assembly.matrices import slices_over
 from lcglm_core.io.reading import Reading
 from lcglm_core.io.roles.long_matrix import combined
@@ -35,10 +35,11 @@ def seeds_for(
         counted_as = [label for label in counts.get(key, pd.Series()).unique() if label]
         labels[key] = _spelt(labels[key], counted_as, key, name, findings) if key in labels else ""
     parts = list(slices.items())
-    return {
-        (period, kind): combined(keys, dict(parts[k] for k in rows))
-        for (period, kind), rows in labels.groupby(["period", "class"], sort=False).indices.items()
-    }
+    seeds = {}
+    for label, rows in labels.groupby(["period", "class"], sort=False).indices.items():
+        seeds[label] = combined(keys, dict(parts[k] for k in rows))
+        seeds[label].flags.writeable = False
+    return seeds
 
 
 def _spelt(
@@ -52,14 +53,10 @@ def _spelt(
     given = [label for label in labels.unique() if label]
     lacking = [label for label in counted_as if label not in given]
     if given and (lacking or (key == "period" and not counted_as and len(given) > 1)):
-        what = (
-            f"{counted(len(lacking), key)} of the counts".replace("classs", "classes")
-            if lacking
-            else "the counts"
-        )
+        what = f"the {key} of some counts" if lacking else "the counts"
         whole = "the average over its periods" if key == "period" else "its classes together"
         doubt = Doubt(
-            f"{name} has no matrix for {what}, which start{'s' * (len(lacking) == 1)} from {whole}.",
+            f"{name} has no matrix for {what}, which start from {whole}.",
             f"It has {listed(given)}: name each {key} the same in the seed and the counts.",
             rows=[{key.capitalize(): label} for label in lacking],
             effect=0.4,

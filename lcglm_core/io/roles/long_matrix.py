@@ -25,7 +25,9 @@ def long_matrix(fields: Fields, of_costs: bool) -> Matrix:
     cells = zones.get_indexer(origins)[rows] * n + zones.get_indexer(destinations)[columns]
     (given,) = fields.numbers("value", sort="measures" if of_costs else "trips")
     keys = (
-        _keys(fields, _repeats(cells, n * n)) if log.source.role in ("seed", "observed") else pd.DataFrame()
+        _keys(fields, _repeats(cells, n * n), n)
+        if log.source.role in ("seed", "observed")
+        else pd.DataFrame()
     )
     _mention_others(fields, of_costs)
     labels: list[tuple[str, ...]] = [()]
@@ -60,15 +62,19 @@ def long_matrix(fields: Fields, of_costs: bool) -> Matrix:
 
 
 def combined(keys: tuple[str, ...], slices: dict[tuple[str, ...], Floats]) -> Floats:
-    """One matrix for a typical time. A slice for all vehicles stands for those of their classes."""
+    """One matrix for a typical time. A pair's trips of all vehicles stand for those of their classes."""
     table = pd.DataFrame(list(slices), columns=list(keys))
-    kept = np.ones(len(table), dtype=bool)
-    if "class" in table:
-        rest = [table[key] for key in keys if key != "class"] or [kept]
-        kept = (table["class"] == "") | ~(table["class"] == "").groupby(rest).transform("any")
-    times = len(table[table.columns.intersection(TIMES)].assign(one=1).drop_duplicates())
-    parts = [values for values, keep in zip(slices.values(), kept, strict=True) if keep]
-    return parts[0] if len(parts) == 1 else np.nansum(parts, axis=0) / times
+    parts = list(slices.values())
+    of_all = (table["class"] == "").to_numpy() if "class" in table else np.zeros(len(table), dtype=bool)
+    total = np.zeros(parts[0].shape)
+    for rows in (
+        table.assign(one=1).groupby(["one", *(key for key in keys if key != "class")]).indices.values()
+    ):
+        whole, classes = (
+            sum(np.nan_to_num(parts[k]) for k in rows if of_all[k] == each) for each in (True, False)
+        )
+        total += np.where(whole != 0, whole, classes)
+    return total / len(table[table.columns.intersection(TIMES)].assign(one=1).drop_duplicates())
 
 
 def _find_columns(fields: Fields) -> None:
@@ -89,19 +95,27 @@ def _repeats(cells: Ints, size: int) -> bool:
     return np.count_nonzero(seen) < len(cells)
 
 
-def _keys(fields: Fields, repeated: bool) -> pd.DataFrame:
+def _keys(fields: Fields, repeated: bool, n: int) -> pd.DataFrame:
     """The columns that tell a pair's rows apart. Where each pair has one row, only a class splits them."""
     log = fields.log
     found = Fields(fields.table, log, "slices")
-    keys = {}
+    keys, added = {}, []
     for key in list(found.at):
-        wanted = key == "class" or (repeated and log.option("repeats") is None)
-        if found.at[key] in fields.at.values() or not (wanted or log.option(f"columns.{key}")):
-            found.ignore(key)
-        elif (labels := found.ids(key, optional=True)).any():
+        taken = found.at[key] in fields.at.values()
+        labels = found.ids(key, optional=True)
+        classed = key == "class" and "" not in labels and labels.nunique() * n * n <= limits.MOST_ZONES**2
+        wanted = log.option(f"columns.{key}") or (log.option("repeats") is None and (repeated or classed))
+        if wanted and not taken and (labels != "").any():
             fields.at[key] = found.at[key]
             # "AM" and "am" are one period.
             keys[key] = labels.to_series().groupby(labels.str.casefold()).transform("first").array
+        else:
+            added += [found.heading(key)] * (repeated and not taken and labels.nunique() > 1)
+            found.ignore(key)
+    if added:
+        log.note(
+            f"The trips of {log.name} were added up over {listed(added)}. Choose a column to keep them apart."
+        )
     table = pd.DataFrame(keys)
     if "class" in table:
         table["class"] = table["class"].mask(table["class"].str.casefold().isin(_EVERY_CLASS), "")

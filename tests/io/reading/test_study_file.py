@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from pyogrio.raw import write
+from shapely import Point
 
 from lcglm_core import InputError, estimate, load_study, make_study, save_study
 from lcglm_core.core.settings import Growth, Prior
@@ -280,3 +282,12 @@ def test_arrays_lists_and_dates_from_python():
     )
     table = make_study(routes=routes, counts=counts).data.counts
     assert table[["link", "count", "date"]].to_numpy().tolist() == [["1", 5, "2025-03-04"]]
+
+
+def test_names_match_in_a_zip_as_they_do_on_windows_and_macos(tmp_path):
+    points = np.array([Point(0, 0).wkb, Point(5, 5).wkb], dtype=object)
+    write(tmp_path / "Z.shp", points, [np.array([1, 2])], ["zone"], geometry_type="Point", crs="EPSG:4326")
+    files = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    files["Su\u0308d.CSV"] = b"zone,origins,destinations\n1,5,5\n2,5,5\n"
+    document = '[data]\nmargins = "süd.csv"\nzones = "z.shp"'.encode()
+    assert open_study("s.toml", document, files).data.places["x"].tolist() == [0, 5]
