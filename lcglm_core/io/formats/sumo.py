@@ -172,7 +172,9 @@ def _network(net: Element) -> Parsed:
     nodes = pd.DataFrame([(node, *xy) for node, xy in places.items()], columns=["node", "x", "y"])
     others = {"zones": _zones(parts["taz"], offset)} if parts["taz"] else {}
     roads = links[~closed] if not closed.all() else links
-    if parts["connection"] and len(bans := _unconnected(roads, edges, parts["connection"], closed.all())):
+    if parts["connection"] and len(
+        bans := _unconnected(roads, edges, parts["connection"], bool(closed.all()))
+    ):
         others["banned turns"] = bans
     return Parsed(
         format="SUMO network",

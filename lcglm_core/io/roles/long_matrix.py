@@ -92,7 +92,7 @@ def _find_columns(fields: Fields) -> None:
 def _repeats(cells: Ints, size: int) -> bool:
     seen = np.zeros(size, dtype=bool)
     seen[cells] = True
-    return np.count_nonzero(seen) < len(cells)
+    return bool(np.count_nonzero(seen) < len(cells))
 
 
 def _keys(fields: Fields, repeated: bool, n: int) -> pd.DataFrame:

@@ -204,7 +204,8 @@ def _square(table: Table, log: Log, sort: Sort) -> Matrix:
         )
     rows, columns = np.ones(len(side), dtype=bool), np.arange(len(top)) > 0
     columns &= top.isin(side) | ~top.map(names.plain).isin(names.NAMES["zones"]["name"])
-    if remarks := [j for j in np.flatnonzero(columns & ~top.isin(side)) if _holds_words(table, j, top[j])]:
+    others = np.flatnonzero(columns & ~top.isin(side)).tolist()
+    if remarks := [j for j in others if _holds_words(table, j, top[j])]:
         columns[remarks] = False
         log.note(
             f"In {log.name}, the words under {listed(table.labels[j] for j in remarks)} were passed over."

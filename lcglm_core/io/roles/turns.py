@@ -48,7 +48,7 @@ def _endless(fields: Fields) -> np.ndarray:
     """Transport models ban a turn by giving it a penalty below 0, or a huge one."""
     (penalty,) = fields.numbers("penalty")
     banned = (penalty < 0) | (penalty >= 999) | no_path(penalty)
-    if delayed := np.count_nonzero(~banned & (penalty > 0)):
+    if delayed := int((~banned & (penalty > 0)).sum()):
         fields.log.warn(
             f"Of the turns in {fields.log.name}, those with a penalty below 0 or of 999 or more are banned. "
             f"The delay on {counted(delayed, 'other turn')} is not modelled."

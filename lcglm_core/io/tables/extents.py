@@ -66,6 +66,7 @@ def of_open_document(parts: zipfile.ZipFile, name: str) -> list[Extent]:
 
 def of_binary_sheet(content: bytes) -> Extent:
     """A sheet of an .xlsb file is records, each a kind, a size and a body. Kind 0 starts a row."""
+    at = row = height = width = filled = 0
 
     def number() -> int:
         nonlocal at
@@ -76,7 +77,6 @@ def of_binary_sheet(content: bytes) -> Extent:
                 break
         return value
 
-    at = row = height = width = filled = 0
     while at < len(content):
         kind, size = number(), number()
         if kind <= 11 and size >= 4 and at + 4 <= len(content):
