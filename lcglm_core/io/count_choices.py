@@ -1,17 +1,25 @@
 """What the planner decides about counts. Each choice is an option of a count file, so it is saved with it."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from lcglm_core.core.messages import InputError, listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.sources import Source
 from lcglm_core.core.study import Study
 from lcglm_core.io.assembly.placing import site_names
+from lcglm_core.io.assembly.sites import gathered
 from lcglm_core.io.assembly.study import build_study
+from lcglm_core.io.content import content_of, table_of
 from lcglm_core.io.counts import coded
 from lcglm_core.io.counts.where import place_keys
+from lcglm_core.io.log import Log
+from lcglm_core.io.options import LATE
 from lcglm_core.io.reading import read
+from lcglm_core.io.roles.counts import tidy_counts
+from lcglm_core.io.roles.turning_sheets import is_turning_sheet
+from lcglm_core.io.tables import dates
 
 Role = Literal["fit", "validate", "ignore"]
 
@@ -69,6 +77,43 @@ def with_site_link(study: Study, site: str, links: Sequence[str] | None) -> Stud
         return source.with_options(sites=chosen or None)
 
     return _rebuilt(study, change)
+
+
+class Held(NamedTuple):
+    """What there is to pick from in a file of counts."""
+
+    dates: list[str]
+    times: list[float]
+    """The hours of the day at which its counts begin."""
+    classes: list[str]
+    used: list[str]
+    apart: bool
+    """Whether the `used` classes are kept apart."""
+
+
+def held_by(source: Source) -> Held | None:
+    """None for a file that holds no counts or turning counts, or that cannot be read."""
+
+    def look() -> Held | None:
+        log = Log(source)
+        try:
+            if source.role == "counts":
+                reading = read(source)
+                counts, vehicles = gathered([reading], []), reading.classes
+                day = dates.in_file_name(source.title)[0]
+            elif is_turning_sheet(table := table_of(content_of(log), log)):
+                counts, vehicles, day = tidy_counts(table, log, sited=False), {}, ""
+            else:
+                return None
+        except InputError:
+            return None
+        days = [text for text in counts["date"].unique() if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
+        times = counts["start"].dropna().unique().tolist()
+        used = [label for label, name in vehicles.items() if name is not None]
+        return Held(days or [day] * bool(day), times, list(vehicles), used, any(vehicles.values()))
+
+    wanted = source.role in ("counts", "margins")
+    return source.keep("held", source.with_options(**dict.fromkeys(LATE)).manner, look) if wanted else None
 
 
 def _network(study: Study) -> NetworkData:

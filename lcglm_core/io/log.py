@@ -52,8 +52,8 @@ class Log:
     source: Source
     guesses: dict[str, Guess] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
-    classes: tuple[str, ...] = ()
-    """The vehicle classes that a file of counts tells apart, as it labels them."""
+    classes: dict[str, str | None] = field(default_factory=dict)
+    """The vehicles that a file of counts tells apart, and the class of each: "" for all, None if unused."""
 
     @property
     def name(self) -> str:

@@ -1,7 +1,7 @@
 """One input, read for its role: what it holds, what was guessed, and a preview."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -50,8 +50,8 @@ class Reading:
     """What the role's reader in `lcglm_core.io.roles` returns."""
     guesses: tuple[Guess, ...] = ()
     findings: tuple[Finding, ...] = ()
-    classes: tuple[str, ...] = ()
-    """The vehicle classes that a file of counts tells apart, as it labels them."""
+    classes: Mapping[str, str | None] = field(default_factory=dict)
+    """As `Log.classes`."""
 
     @property
     def summary(self) -> str:
@@ -82,6 +82,8 @@ class Reading:
         frame = (value.table if isinstance(value, Layer | RouteList) else value).head(_PREVIEW_ROWS)
         frame = frame.drop(columns=["file", "row", "numbered", "start", "span"], errors="ignore")
         frame = frame.reset_index(drop=True)
+        if "role" in frame and (frame["role"] == "fit").all():
+            frame = frame.drop(columns="role")
         for column in frame.select_dtypes("category"):
             frame[column] = frame[column].astype("str").str.replace("\t", " ")
         if isinstance(value, RouteList):
@@ -89,7 +91,21 @@ class Reading:
             frame["nodes" if value.by_nodes else "links"] = [tuple(value.names[these]) for these in steps]
         for column in frame.columns[frame.dtypes == np.dtype(object)]:
             frame[column] = frame[column].map(_shown)
-        first = [column for column in ("link", "from_node", "to_node") if column in frame]
+        first = [
+            column
+            for column in (
+                "link",
+                "site",
+                "from_node",
+                "to_node",
+                "direction",
+                "date",
+                "period",
+                "class",
+                "count",
+            )
+            if column in frame
+        ]
         frame = frame[[*first, *frame.columns.difference(first, sort=False)]]
         return frame.loc[:, (frame.notna() & (frame != "")).any()]
 
@@ -131,7 +147,11 @@ def _attempt(source: Source) -> tuple[Reading, InputError | None]:
         check_options(source)
     except InputError as refusal:
         error = refusal
-    return replace(reading, source=source), error
+    log = Log(source)
+    for guess in reading.guesses:
+        log.guess(guess.key, guess.label, guess.value, guess.choices)
+    made = tuple(log.guesses[guess.key] if guess.key in LATE else guess for guess in reading.guesses)
+    return replace(reading, source=source, guesses=made), error
 
 
 def read(source: Source) -> Reading:
@@ -215,5 +235,5 @@ def with_classes_of(source: Source, model: object) -> Source:
         return source
     reading = _attempt(source)[0]
     added = any((guess.key, guess.value) == ("classes", classes.ADD) for guess in reading.guesses)
-    found = [name for name in named if classes.called(name, reading.classes)]
+    found = [name for name in named if classes.called(name, list(reading.classes))]
     return source.with_options(classes=found) if added and found else source

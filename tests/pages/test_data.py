@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from lcglm_core import estimate, save_study
-from pages.components.data import data_guide
 from pages.components.shared import frame, state
+from pages.components.start.jobs import JOBS
 
 MARGINS = "zone,origins,destinations\nA,400,300\nB,250,450\nC,350,250\n"
 COSTS = "zone,A,B,C\nA,3,12,18\nB,12,4,9\nC,18,9,3\n"
@@ -36,12 +36,13 @@ def roles(app):
     return {source.role: source.name for source in study(app).sources}
 
 
-@pytest.mark.parametrize("kind", ["matrix", "network"])
-def test_the_templates_make_a_study_that_fits_without_a_warning(open_page, kind):
-    app = drop(open_page("Data"), templates_zip=data_guide._zipped(kind))
-    assert roles(app) == {path.stem: path.name for path in (frame.ASSETS / "templates" / kind).iterdir()}
+@pytest.mark.parametrize("job", JOBS, ids=lambda job: job.key)
+def test_the_templates_make_a_study_that_fits_without_a_warning(open_page, words, job):
+    app = drop(open_page("Data"), templates_zip=job.zipped_templates())
+    paths = list((frame.ASSETS / "templates" / job.templates).iterdir())
+    assert roles(app) == {path.stem if len(paths) > 1 else "margins": path.name for path in paths}
     result = estimate(study(app))
-    assert study(app).kind == kind and result.converged and not result.warnings and not app.warning
+    assert result.converged and not result.warnings and "material/warning" not in words(app)
 
 
 def test_files_may_come_one_by_one_and_survive_a_page_switch(open_page, words):
@@ -114,7 +115,7 @@ def test_own_files_are_not_mixed_with_an_example_unless_that_is_asked_for(open_p
 def test_a_role_and_a_guess_can_be_changed(open_page):
     app = drop(open_page("Data"), margins_csv=MARGINS, table_csv=COSTS)
     app.selectbox(key="guess_columns_origins").select("destinations").run()
-    app.selectbox(key="guess_columns_destinations").select("origins").run()
+    press(app, "answer_0")
     assert study(app).data.origins.tolist() == [300, 450, 250]
     press(app, "show_costs")
     app.selectbox(key="role").select("seed").run()
@@ -168,10 +169,10 @@ def test_totals_and_distances_can_be_made_from_a_matrix_and_coordinates(open_pag
     assert "straight_line" not in [button.key for button in app.button]
 
 
-def test_findings_are_listed_with_ids_as_typed(open_page):
+def test_findings_are_listed_with_ids_as_typed(open_page, words):
     seed = "zone,*A*,B\n*A*,1,90\nB,2,1\n"
     app = drop(open_page("Data"), margins_csv="zone,origins,destinations\n*A*,3,91\nB,91,3\n", seed_csv=seed)
-    assert "transpos" in app.warning[0].value
+    assert "transpos" in words(app)
     drop(app, margins_csv="zone,origins,destinations\n*A*,3,91\n*A*,91,3\n")
     assert r"\*A\*" in app.error[0].value
 

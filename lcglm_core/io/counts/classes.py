@@ -42,6 +42,11 @@ def parts(labels: Sequence[str]) -> list[str]:
     return [label for label in labels if whole.get(family(label), label) == label]
 
 
+def motor_vehicles(labels: Sequence[str]) -> list[str]:
+    """The classes that make up the whole count. A file of cycles alone is a count of cycles."""
+    return [label for label in parts(labels) if family(label) != UNPOWERED] or list(labels)
+
+
 def called(name: str, labels: Sequence[str]) -> list[str]:
     """The labels that a class's name stands for: itself, or else those of its family."""
     exact = [label for label in labels if names.plain(label) == names.plain(name)]
@@ -52,13 +57,14 @@ def called(name: str, labels: Sequence[str]) -> list[str]:
 def chosen(labels: Sequence[str], log: Log, default: str) -> dict[str, str]:
     """The class to which each label's counts go, "" being all vehicles. Any that is absent is left out."""
     choice = log.guess("classes", "Vehicle classes", default, (ADD, SEPARATE))
-    log.classes = tuple(labels)
-    motor = [label for label in parts(labels) if family(label) != UNPOWERED] or list(labels)
+    motor = motor_vehicles(labels)
     if choice in (ADD, SEPARATE):
         if unpowered := [label for label in labels if family(label) == UNPOWERED and label not in motor]:
             log.note(f"In the counts, {listed(unpowered)} were left out, since they are not motor vehicles.")
-        return {label: label if choice == SEPARATE else "" for label in motor}
-    found = _stated(labels, choice, log)
+        found = {label: label if choice == SEPARATE else "" for label in motor}
+    else:
+        found = _stated(labels, choice, log)
+    log.classes = {label: found.get(label) for label in labels}
     kinds = {family(label) for label in found if label in motor or _WHOLE & set(names.words(label))}
     covered = {label for label in labels if label not in parts(labels) and family(label) in kinds}
     if rest := [label for label in motor if label not in found and label not in covered]:

@@ -156,8 +156,9 @@ def _check_total(fields: Fields, whole: int, by_class: dict[int, Heading]) -> No
     log.guess("classes", "Vehicle classes", classes.ADD, (classes.ADD, classes.SEPARATE))
     try:
         by_class = _without_sums(fields, by_class)
-        log.classes = tuple(dict.fromkeys(heading.vehicles for heading in by_class.values()))
-        motor = [v for v in classes.parts(log.classes) if classes.family(v) != classes.UNPOWERED]
+        held = list(dict.fromkeys(heading.vehicles for heading in by_class.values()))
+        motor = classes.motor_vehicles(held)
+        log.classes = {label: "" if label in motor else None for label in held}
         values = _sample(
             fields, [whole, *(j for j, heading in by_class.items() if heading.vehicles in motor)]
         )

@@ -36,7 +36,7 @@ def picked(
     return counts
 
 
-def _listing(value: Any) -> list[str]:
+def listing(value: Any) -> list[str]:
     items = value if isinstance(value, list | tuple) else str(value).split(",")
     return [str(item).strip() for item in items]
 
@@ -45,7 +45,7 @@ def weekdays(value: Any, name: str = "the counts") -> list[int]:
     """From Monday as 0, for "Tue-Thu", "weekdays" or a list of days."""
     found: set[int] = set()
     short = [day.lower() for day in DAYS]
-    for item in _listing(value):
+    for item in listing(value):
         ends = re.split(r"\s*(?:[-–]|\bto\b)\s*", _DAY_SETS.get(item.lower().rstrip("s"), item.lower()))
         if len(ends) > 2 or not all(end[:3] in short for end in ends):
             raise InputError(
@@ -59,7 +59,7 @@ def weekdays(value: Any, name: str = "the counts") -> list[int]:
 def _among(days: pd.Index, value: Any, name: str) -> np.ndarray:
     """A date, a month, a year, or a run of any of them, as in "2025-03-01 to 2025-03-31"."""
     found = np.zeros(len(days), dtype=bool)
-    for item in _listing(value):
+    for item in listing(value):
         ends = re.split(r"\s+to\s+", item)
         if item not in days and not all(re.fullmatch(r"\d{4}(-\d\d){0,2}", end) for end in ends):
             raise InputError(
@@ -93,7 +93,7 @@ def named_periods(value: Any) -> dict[str, str]:
     return (
         {str(k): str(v) for k, v in value.items()}
         if isinstance(value, Mapping)
-        else {v: v for v in _listing(value)}
+        else {v: v for v in listing(value)}
     )
 
 

@@ -30,6 +30,8 @@ def read_counts(content: Content, log: Log) -> pd.DataFrame:
     NaN. `file` and `row` are for messages. Text is held as categories.
     """
     table = tidy_counts(table_of(content, log, "counts"), log)
+    if "x" in table or "longitude" in table:
+        log.guess("reach", "Furthest from its link, in metres", None, (10, 25, 50, 100, 200, 500))
     if "x" in table:
         stated = content.crs if isinstance(content, Parsed) else None
         log.guess("crs", "Coordinates", stated, ("plane", "EPSG:4326"))

@@ -2,7 +2,6 @@
 
 from functools import partial
 from pathlib import PurePosixPath
-from textwrap import shorten
 from typing import Any
 
 import pandas as pd
@@ -11,28 +10,15 @@ import streamlit as st
 from lcglm_core.core.messages import counted
 from lcglm_core.core.sources import ROLES, Source
 from lcglm_core.core.text import markdown
-from lcglm_core.io.log import Guess, Question
-from lcglm_core.io.reading import editable, edited, guesses, is_straight_line, read
-from pages.components.data import drafts
-from pages.components.shared import controls, state
+from lcglm_core.io.log import Question
+from lcglm_core.io.parsed import Matrix
+from lcglm_core.io.reading import editable, edited, first_rows, guesses, is_straight_line, read
+from pages.components.data import drafts, reading_options, wording
+from pages.components.shared import controls, screen, state
 
 _SHORT = 30
 _UNUSED = "Not used"
 _TITLES = {**ROLES, "": _UNUSED}
-_MARKS = {",": "Comma", ";": "Semicolon", "\t": "Tab", " ": "Space", ".": "Point", "|": "Bar", "": "None"}
-_WORDS: dict[str, dict[Any, str]] = {
-    "date_order": {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"},
-    "repeats": {"add": "Add them up"},
-    "transpose": {False: "No", True: "Yes"},
-    "crs": {"EPSG:4326": "Longitude and latitude", "plane": "On a plane"},
-}
-_TYPED = ("crs", "encoding", "date", "period")
-
-
-def option_label(key: str, value: Any) -> str:
-    """A value of a reading option, in words."""
-    text = str(value)
-    return _WORDS.get(key, {}).get(value) or _MARKS.get(text) or (text if len(text) < 60 else f"{text[:57]}…")
 
 
 def show() -> None:
@@ -41,8 +27,8 @@ def show() -> None:
         return
     index = st.session_state.get(state.FILE, 0)
     index = index if index < len(sources) else 0
-    left, right = st.columns([1, 2.6], gap="medium")
-    with left.container(key="file_list", gap="xsmall"):
+    left, right = (st.container(), st.container()) if screen.narrow() else st.columns([1, 2.6], gap="medium")
+    with left.container(key="file_list", gap="xsmall", horizontal=screen.narrow()):
         for group in _groups(sources):
             _entry(sources, group, index in group)
     with right.container(border=True, key="file_open"):
@@ -75,7 +61,9 @@ def _entry(sources: tuple[Source, ...], group: list[int], is_open: bool) -> None
     else:
         icon = ":green[:material/check_circle:]"
         about += f" · {read(first).summary}" if len(group) == 1 and not is_straight_line(first) else ""
-    with st.container(key="open_entry" if is_open else f"entry_{group[0]}"):
+    with st.container(
+        key="open_entry" if is_open else f"entry_{group[0]}", width=265 if screen.narrow() else "stretch"
+    ):
         st.button(
             f"{icon} **{_TITLES[first.role]}** :small[:gray[{markdown(about)}]]",
             key=f"show_{first.role or group[0]}",
@@ -108,8 +96,9 @@ def _opened(sources: tuple[Source, ...], index: int, group: list[int]) -> None:
                 width=190,
             )
         cells = editable(source) if source.role else None
-        editing = cells is not None and drafts.fault_of(source) is not None
-        if cells is not None and not editing:
+        fault = drafts.fault_of(source)
+        editing = cells is not None and fault is not None and not isinstance(fault, Question)
+        if cells is not None and not fault:
             about = "Change values, and add or delete rows, here."
             editing = st.toggle("Edit", key=f"editing_{source.sha256[:12]}", help=about)
         about = "Take this file out of the study."
@@ -133,9 +122,7 @@ def _opened(sources: tuple[Source, ...], index: int, group: list[int]) -> None:
 def _unused(source: Source) -> None:
     fault = drafts.fault_of(source)
     if fault:
-        st.warning(
-            markdown(fault.prompt if isinstance(fault, Question) else fault), icon=":material/warning:"
-        )
+        st.warning(markdown(wording.plain(fault)), icon=":material/warning:")
         return
     st.caption("This file was not recognised, or another has its role. To use it, say what it is.")
     if (cells := editable(source)) is not None:
@@ -153,17 +140,22 @@ def _content(source: Source, index: int, cells: pd.DataFrame | None) -> None:
     """The file as it was read, or its `cells` to edit."""
     fault = drafts.fault_of(source)
     if fault and str(fault) != str(drafts.current().problem):
-        st.warning(
-            markdown(fault.prompt if isinstance(fault, Question) else fault), icon=":material/warning:"
-        )
-    _guesses(source, index, expanded=isinstance(fault, Question))
+        st.warning(markdown(wording.plain(fault)), icon=":material/warning:")
+    if isinstance(fault, Question) and not st.toggle("Read it another way", key=f"another_way_{index}"):
+        return
+    reading_options.show(source, index)
     if cells is not None:
         _editor(source, index, cells)
+    elif fault and not isinstance(fault, Question) and (rows := first_rows(source)) is not None:
+        st.dataframe(rows, hide_index=True, key="preview", alt="The file's first rows")
     elif not fault:
         preview = read(source).preview
         # Left to size a wide table itself, the grid cuts off the first digits of large numbers.
-        numbers = st.column_config.NumberColumn(format="%,.10g", width=95 if preview.shape[1] > 8 else None)
-        config = dict.fromkeys(preview.select_dtypes("number").columns.difference(["x", "y"]), numbers)
+        width = 95 if preview.shape[1] > 8 else None
+        numbers = preview.select_dtypes("number").columns.difference(["x", "y", "longitude", "latitude"])
+        own = not isinstance(read(source).value, Matrix)
+        config: dict[str, Any] = {c: _heading(c) if own else c for c in preview.columns}
+        config |= {c: st.column_config.NumberColumn(config[c], format="%,.10g", width=width) for c in numbers}
         about = "The file as it was read"
         st.dataframe(
             preview, column_config=config, hide_index=True, key="preview", placeholder="–", alt=about
@@ -177,6 +169,10 @@ def _content(source: Source, index: int, cells: pd.DataFrame | None) -> None:
             on_click=partial(drafts.add, source.with_role("").with_options(matrix=None)),
             help="List the file a second time, to give another matrix in it another role.",
         )
+
+
+def _heading(column: str) -> str:
+    return (column[:1].upper() + column[1:]).replace("_", " ")
 
 
 def _editor(source: Source, index: int, cells: pd.DataFrame) -> None:
@@ -196,41 +192,3 @@ def _editor(source: Source, index: int, cells: pd.DataFrame) -> None:
     if applied:
         drafts.put(index, edited(source, changed))
         st.rerun()
-
-
-def _guesses(source: Source, index: int, *, expanded: bool) -> None:
-    made = guesses(source)
-    if not made:
-        return
-    # The line names only what is less than obvious: not "Column for zone: zone".
-    told = [
-        f"{guess.label.removeprefix('Column for ')}: {option_label(guess.key, guess.value)}"
-        for guess in made
-        if guess.value not in (None, "", False, "utf-8", guess.key.removeprefix("columns."))
-        and (guess.key, guess.value) not in (("header_row", 1), ("separator", ","), ("decimal", "."))
-    ]
-    words = shorten(" · ".join(told), 100, placeholder=" …")
-    label = f"**How it was read** &nbsp; :gray[{markdown(words)}]" if told else "**How it was read**"
-    with (
-        st.expander(label, expanded=expanded, key=f"how_{index}", icon=":material/tune:"),
-        st.grid(4, min_column_width=160),
-    ):
-        for guess in made:
-            _guess(index, guess)
-
-
-def _guess(index: int, guess: Guess) -> None:
-    typed = guess.key in _TYPED
-    st.selectbox(
-        markdown(guess.label),
-        guess.choices,
-        format_func=partial(option_label, guess.key),
-        accept_new_options=typed,
-        placeholder="Not stated",
-        help='Pick one, or type another, such as "EPSG:27700".'
-        if guess.key == "crs"
-        else "Change this if LCGLM read it wrongly.",
-        **controls.bound(
-            f"guess_{guess.key.replace('.', '_')}", guess.value, partial(drafts.overrule, index, guess)
-        ),
-    )

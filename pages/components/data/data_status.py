@@ -4,20 +4,22 @@ from functools import partial
 
 import streamlit as st
 
+from lcglm_core.core.jobs import job_of
 from lcglm_core.core.messages import InputError, counted, listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import markdown, trips
 from lcglm_core.io.assembly.study import kind_of, offers_straight_line
 from lcglm_core.io.log import Question
-from lcglm_core.io.reading import STRAIGHT_LINE
-from pages.components.data import data_files, drafts
-from pages.components.shared import controls, fits, frame, state
+from lcglm_core.io.reading import STRAIGHT_LINE, first_rows
+from pages.components.data import data_files, drafts, reading_options, wording
+from pages.components.shared import controls, doubts, fits, frame, state
 from pages.components.start import welcome
 
 _ADD, _NEW = "Add them to this study", "Start a new study with them"
 _MOST_BUTTONS = 4
 _MOST_NOTES = 4
+_MOST_WARNINGS = 4
 
 
 def drop_box() -> None:
@@ -56,7 +58,7 @@ def drop_box() -> None:
             drafts.empty_drop_boxes()
             st.rerun()
     if refusal := st.session_state.pop(state.REFUSAL, None):
-        st.error(markdown(refusal), title="Nothing was changed", icon=":material/error:")
+        st.error(markdown(wording.plain(refusal)), title="Nothing was changed", icon=":material/error:")
 
 
 def verdict() -> None:
@@ -70,7 +72,7 @@ def verdict() -> None:
         elif isinstance(draft.problem, Question):
             _question(draft.problem)
         elif draft.problem:
-            st.error(markdown(draft.problem), icon=":material/error:")
+            st.error(markdown(wording.plain(draft.problem)), icon=":material/error:")
         else:
             _lacking(draft)
         if study is None:
@@ -111,13 +113,14 @@ def _ready(study: Study) -> None:
 
 def _size(study: Study) -> str:
     data = study.data
-    zones = counted(len(data.zones), "zone")
+    job = job_of(data, study.model)
+    zones = counted(len(data.zones), job.zone)
     if not isinstance(data, NetworkData):
         leave, arrive = trips(data.origins.sum()), trips(data.destinations.sum())
-        total = f"{leave} trips" if leave == arrive else f"{leave} trips leaving and {arrive} arriving"
+        total = f"{leave} {job.trips}" + f" leaving and {arrive} arriving" * (leave != arrive)
         return f"{zones}, with {total}."
     periods = data.counts.groupby(["date", "period"]).ngroups
-    when = f" in {periods} periods" if periods > 1 else ""
+    when = f" in {periods:,} periods" if periods > 1 else ""
     routes = (
         f"and {counted(len(data.routes.table), 'route')}." if data.routes else "with routes to be generated."
     )
@@ -139,9 +142,27 @@ def _offer_straight_lines(why: str) -> None:
 
 
 def _question(question: Question) -> None:
-    st.markdown(f":orange[:material/help:] **One question.** {markdown(question.prompt)}")
-    label = partial(data_files.option_label, question.key)
-    if 0 < len(question.choices) <= _MOST_BUTTONS:
+    st.markdown(f":orange[:material/help:] **One question.** {markdown(wording.plain(question))}")
+    if (rows := first_rows(question.source, 4)) is not None:
+        st.dataframe(rows, hide_index=True, key="first_rows", alt="The file's first rows")
+    label = partial(reading_options.option_label, question.key)
+    if question.likely is not None:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            chosen = st.multiselect(
+                "Your answer",
+                question.choices,
+                question.likely,
+                key=f"answers_{question.source.sha256[:12]}",
+                label_visibility="collapsed",
+            )
+            st.button(
+                "Use these",
+                key="answer_several",
+                type="primary",
+                disabled=not chosen,
+                on_click=partial(drafts.answer, question, drafts.one_or_all(chosen)),
+            )
+    elif len(question.choices) <= _MOST_BUTTONS and not question.typed:
         with st.container(horizontal=True):
             for number, choice in enumerate(question.choices):
                 st.button(
@@ -149,15 +170,16 @@ def _question(question: Question) -> None:
                     key=f"answer_{number}",
                     on_click=partial(drafts.answer, question, choice),
                 )
-        return
-    st.selectbox(
-        "Your answer",
-        question.choices,
-        format_func=label,
-        accept_new_options=not question.choices,
-        label_visibility="collapsed",
-        **controls.bound("answer", None, partial(drafts.answer, question)),
-    )
+    else:
+        st.selectbox(
+            "Your answer",
+            question.choices,
+            format_func=label,
+            accept_new_options=question.typed,
+            placeholder="Pick one, or type your own" if question.typed else "Pick one",
+            label_visibility="collapsed",
+            **controls.bound("answer", None, partial(drafts.answer, question)),
+        )
 
 
 def _lacking(draft: drafts.Draft) -> None:
@@ -188,15 +210,14 @@ def findings() -> None:
     """What was done to the inputs, and what is doubtful about them."""
     draft, study = drafts.current(), state.study()
     found = study.findings if study and draft.in_use else ()
-    warnings, notes = ([f.message for f in found if f.level == level] for level in ("warning", "note"))
+    warnings, notes = (
+        [wording.plain(f.message) for f in found if f.level == level] for level in ("warning", "note")
+    )
     if unused := [data_files.title(source) for source in draft.sources if not source.role]:
         notes.insert(0, f"Not used: {listed(unused)}. To use a file, pick it below and say what it is.")
     if draft.news and draft.in_use:
         notes.insert(0, draft.news)
-    if warnings:
-        st.warning(
-            _bullets(warnings), title=f"{counted(len(warnings), 'thing')} to check", icon=":material/warning:"
-        )
+    doubts.show(warnings, key="data", most=_MOST_WARNINGS)
     if notes:
         st.info(_bullets(notes[:_MOST_NOTES]))
     if more := notes[_MOST_NOTES:]:

@@ -8,18 +8,34 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from lcglm_core.core.jobs import Pairs
 from lcglm_core.core.messages import InputError, listed
-from lcglm_core.core.sources import Source
+from lcglm_core.core.settings import MatrixModel
+from lcglm_core.core.sources import ROLES_OF_MANY_FILES, Source
 from lcglm_core.core.study import Study
 from lcglm_core.io.assembly.study import build_study, missing
 from lcglm_core.io.content import content_of
+from lcglm_core.io.counts.where import FILE_NAME
 from lcglm_core.io.log import Guess, Log, Question
+from lcglm_core.io.options import LATE
 from lcglm_core.io.reading import guesses, read
 from lcglm_core.io.sorting import is_study, sort_files
 from lcglm_core.io.study_file import open_study
 from pages.components.shared import fits, state
 
-_LAYOUT_OPTIONS = ("columns.", "encoding", "separator", "decimal", "header_row", "date_order", "error_unit")
+_PAIRS: dict[str, Pairs] = {"junction": "turns", "line": "onward"}
+"""For the job that was picked on Start, whatever the headings of its totals."""
+_LAYOUT_OPTIONS = (
+    "columns.",
+    "encoding",
+    "separator",
+    "decimal",
+    "header_row",
+    "date_order",
+    "error_unit",
+    "crs",
+    "blanks",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +94,8 @@ def check() -> bool:
     kept: dict[str, Any] = {}
     if old and not draft.new:
         kept = {"model": old.model, "name": old.name, "scenarios": old.scenarios, "criteria": old.criteria}
+    elif pairs := _PAIRS.get(st.session_state.get(state.JOB, "")):
+        kept = {"model": MatrixModel(pairs=pairs)}
     try:
         with fits.working("Reading the files…") as progress:
             for number, source in enumerate(draft.sources):
@@ -152,7 +170,12 @@ def _merge(old: Sequence[Source], added: Sequence[Source], *, new: bool) -> None
     """Each added file displaces the file of its name, whose role it takes, or else the one in its role."""
     roles = {_title(source): source.role for source in old if source.role}
     added = [source.with_role(roles.get(_title(source), source.role)) for source in added]
-    titles, taken = {_title(s) for s in added}, {s.role for s in added} - {"counts", ""}
+    # A corrected file of counts keeps what the planner decided about the old one.
+    decided = {
+        _title(s): {k: v for k, v in s.options.items() if k in LATE} for s in old if s.role == "counts"
+    }
+    added = [source.with_options(**decided.get(_title(source), {})) for source in added]
+    titles, taken = {_title(s) for s in added}, {s.role for s in added} - {*ROLES_OF_MANY_FILES, ""}
     old = [source for source in old if _title(source) not in titles]
     displaced = [source.name for source in old if source.role in taken]
     old = [source.with_role("") if source.role in taken else source for source in old]
@@ -175,9 +198,13 @@ def _whole_study(files: Sequence[tuple[str, bytes]]) -> Study | None:
 
 
 def put(index: int, source: Source) -> None:
-    """Replace one file. Only counts can share a role, so any other that had it is set aside."""
+    """Replace one file. Any other that had its role is set aside, unless files can share that role."""
     sources = list(current().sources)
-    rivals = [k for k, s in enumerate(sources) if k != index and s.role == source.role not in ("counts", "")]
+    rivals = [
+        k
+        for k, s in enumerate(sources)
+        if k != index and s.role == source.role not in (*ROLES_OF_MANY_FILES, "")
+    ]
     for rival in rivals:
         sources[rival] = sources[rival].with_role("")
     sources[index : index + 1] = [source]
@@ -195,6 +222,11 @@ def overrule(index: int, guess: Guess, value: object) -> None:
     news = f"The change was made to {len(alike)} files of counts that are laid out alike." * (len(alike) > 1)
     changed = (s.with_options(**{guess.key: value}) if k in alike else s for k, s in enumerate(sources))
     propose(changed, news=news)
+
+
+def one_or_all(labels: Sequence[str]) -> object:
+    """Columns as an option gives them. With none, the file is left to say."""
+    return list(labels) if len(labels) > 1 else next(iter(labels), None)
 
 
 def add(source: Source) -> None:
@@ -226,7 +258,8 @@ def answer(question: Question, choice: object) -> None:
             return False
         fault = fault_of(source)
         alike = isinstance(fault, Question) and (fault.key, fault.choices) == (question.key, question.choices)
-        return alike or _title(source) == _title(question.source)
+        named = choice == FILE_NAME and isinstance(fault, Question) and fault.key == question.key
+        return alike or named or _title(source) == _title(question.source)
 
     propose(s.with_options(**{question.key: choice}) if asks(s) else s for s in current().sources)
 
