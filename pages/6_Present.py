@@ -24,6 +24,6 @@ with frame.page("Present", "What do I show the committee?"):
     with st.container(horizontal=True, vertical_alignment="center"):
         reporting.report_button(result, period)
         if len(result.periods) > 1:
-            st.caption("To show another period, choose it on the OD matrix page.", width="content")
+            st.caption("The OD matrix page chooses which period, line or junction is shown.", width="content")
         if study.name == Study.name:
             frame.link("Data", "Give the study a name")

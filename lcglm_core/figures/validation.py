@@ -16,6 +16,7 @@ from lcglm_core.figures.fit import trip_lengths
 from lcglm_core.figures.geometry import plan_of
 from lcglm_core.figures.maps import link_map, part_way
 from lcglm_core.figures.style import BLUE, GREY, GRID, ORANGE, channels, faded, figure
+from lcglm_core.matrix.result import single
 from lcglm_core.validation.count_fit import ROLES, screenline_totals
 from lcglm_core.validation.criteria import Criteria
 from lcglm_core.validation.matrix_fit import paired
@@ -35,6 +36,7 @@ def section_figure(
     key: str, review: Review, result: Result, period: int = 0, *, height: int = 380
 ) -> go.Figure | None:
     """The picture for one of a review's sections, if it has one."""
+    result, period = single(result, period)
     hourly, criteria = review.hourly, review.criteria
     if key == "bands" and result.tld is not None:
         plot = trip_lengths(result.tld)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lcglm_core.core.jobs import job_of
 from lcglm_core.core.matrix_data import MatrixData
 from lcglm_core.core.messages import counted, listed
 from lcglm_core.core.network_data import NetworkData
@@ -11,10 +12,16 @@ from lcglm_core.core.results import Result
 from lcglm_core.core.settings import CostChange, Growth, MatrixModel, NetworkModel, Prior
 from lcglm_core.core.text import percent, trips
 from lcglm_core.core.units import cost_words
+from lcglm_core.matrix.result import MatrixResult, single
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios.headline import Headline
 from lcglm_core.scenarios.wording import change_words
 
+_PAIRS = {
+    "between": "No trip was taken to end at the {zone} where it began.",
+    "onward": "Everyone was taken to travel onward, to a later {zone}.",
+    "turns": "Nobody was taken to make a U-turn.",
+}
 _POOLINGS = {
     "date_and_period": "Each date and each time of day was taken to shift one shared pattern of travel.",
     "period": "Each time of day was taken to have the same pattern of travel on every date.",
@@ -23,6 +30,7 @@ _POOLINGS = {
 
 
 def assumptions(result: Result, period: int = 0) -> list[str]:
+    result, period = single(result, period)
     data, model = result.study.data, result.model
     if isinstance(model, MatrixModel) and isinstance(data, MatrixData):
         return _of_totals(result, data, model) + _of_pattern(result, data, model)
@@ -36,7 +44,13 @@ def _of_totals(result: Result, data: MatrixData, model: MatrixModel) -> list[str
     made: list[Growth | CostChange] = [*model.growth, *model.cost_changes]
     if changes := [change_words(data, change) for change in made]:
         sentences.append(f"This is a what-if, in which {listed(changes)}. Travel habits stay as they are.")
-    sentences.append("The number of trips that start and end in each zone was taken as known.")
+    job = job_of(data, model)
+    if job.key == "zones":
+        sentences.append("The number of trips that start and end in each zone was taken as known.")
+    else:
+        sentences.append(f"The {job.origins} and {job.destinations} at each {job.zone} were taken as known.")
+    if job.pairs in _PAIRS:
+        sentences.append(_PAIRS[job.pairs].format(zone=job.zone))
     if (outside := Headline.of(result).external) > 0:
         sentences.append(
             f"The starts and ends add up to different totals, so {trips(outside)} trips were taken to cross "
@@ -50,10 +64,13 @@ def _of_totals(result: Result, data: MatrixData, model: MatrixModel) -> list[str
 
 
 def _of_pattern(result: Result, data: MatrixData, model: MatrixModel) -> list[str]:
-    fitted = dict(zip(result.coefficients["term"], result.coefficients["estimate"], strict=True))
+    assert isinstance(result, MatrixResult)
+    fitted = dict(zip(result.terms["term"], result.terms["estimate"], strict=True))
     seed, cost, gravity, diagonal = (fitted.get(term, 0) for term in ("seed", "cost", "gravity", "diagonal"))
     sentences = []
-    if seed:
+    if seed and model.seed_source == "observed":
+        sentences.append("Observed trips guided the pattern, as far as their number warrants.")
+    elif seed:
         sentences.append("An earlier table of trips guided the pattern of who travels where.")
     if cost or gravity:
         sentences.append(f"{_deterrence(result, cost, gravity, bool(seed))} {_basis(data, model)}")
@@ -65,6 +82,10 @@ def _of_pattern(result: Result, data: MatrixData, model: MatrixModel) -> list[st
             f"Other things being equal, a trip is {pull} likely to stay in its own zone "
             "than to go to another."
         )
+    if model.pairs == "turns" and not seed:
+        sentences.append("Drivers were taken to prefer going ahead to turning, as they do at most junctions.")
+    if not sentences and model.pairs == "onward":
+        sentences.append("Everyone on board was taken to be as likely to leave, wherever they joined.")
     if not sentences:
         sentences.append("Where a trip ends was taken to have nothing to do with where it starts.")
     if model.cell_spread:
@@ -72,9 +93,14 @@ def _of_pattern(result: Result, data: MatrixData, model: MatrixModel) -> list[st
         sentences.append(
             f"The ranges allow for real flows straying from this pattern by about "
             f"{percent(model.cell_spread)}, "
-            + ("as the observed trips do." if learnt else "which is an assumption.")
+            + ("as the observed trips do." if learnt else _spread_basis(result, data))
         )
     return sentences
+
+
+def _spread_basis(result: Result, data: MatrixData) -> str:
+    judged = result.study.model.cell_spread is None and data.seed is not None
+    return "which was judged from the data." if judged else "which is an assumption."
 
 
 def _deterrence(result: Result, cost: float, gravity: float, seeded: bool) -> str:

@@ -1,5 +1,6 @@
 """What a result rests on, in one sentence: what was observed, and what was only assumed."""
 
+from lcglm_core.core.jobs import job_of
 from lcglm_core.core.messages import counted, listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
@@ -20,7 +21,9 @@ def basis(result: Result) -> str:
     evidence, assumed = _of_matrix(result)
     if not evidence + assumed:
         return "It rests on the totals alone, which do not say who goes where."
-    return f"It rests on {listed(['the totals', *evidence, *assumed])}."
+    job = job_of(data, result.model)
+    totals = "the totals" if job.key == "zones" else f"each {job.zone}'s {job.origins} and {job.destinations}"
+    return f"It rests on {totals}, with {listed([*evidence, *assumed])}."
 
 
 def is_illustration(result: Result) -> bool:
@@ -49,8 +52,10 @@ def _of_matrix(result: Result) -> tuple[list[str], list[str]]:
             evidence += ["observed trip lengths"] * (data.bands is not None)
         elif value not in (None, "off", 0):
             assumed.append(f"an assumed {words}")
-    if model.pairs in ("onward", "turns"):
-        assumed.append("the order of the stops" if model.pairs == "onward" else "the order of the arms")
+    if model.pairs == "onward":
+        assumed.insert(0, f"the order of the {job_of(data, model).zones}")
+    elif model.pairs == "turns" and not evidence:
+        assumed = ["an assumed preference for going ahead"]
     return list(dict.fromkeys(evidence)), list(dict.fromkeys(assumed))
 
 

@@ -17,10 +17,12 @@ from lcglm_core.core.results import Result
 from lcglm_core.core.sources import ROLES
 from lcglm_core.core.text import number, term_name
 from lcglm_core.figures.intervals import interval_plot
+from lcglm_core.figures.jobs import job_figure
 from lcglm_core.figures.scenarios import Comparison, compare
 from lcglm_core.figures.validation import section_figure
 from lcglm_core.fitting import estimate
 from lcglm_core.io.study_file import study_toml
+from lcglm_core.matrix.result import MatrixResult
 from lcglm_core.report.doubts import UNUSABLE, doubts_of, in_words
 from lcglm_core.report.parts import TEMPLATES
 from lcglm_core.report.story import demand_map, period_totals, range_table, sector_grid, tell, zone_grid
@@ -45,6 +47,7 @@ def render_report(result: Result, period: int = 0, *, progress: Progress = silen
     progress(0.5, "Comparing the scenarios")
     comparison, left_out = _comparison(result, tested, period)
     progress(0.8, "Drawing the report")
+    job = job_figure(result, period, height=520)
     large = len(study.data.zones) > _MOST_ZONES_PRINTED
     notes = [finding.message for finding in study.findings if finding.level == "note"]
 
@@ -54,6 +57,7 @@ def render_report(result: Result, period: int = 0, *, progress: Progress = silen
         story=story,
         range_table=range_table,
         map=demand_map(result, period),
+        job=job and (job.title, _plain_data(job.figure)),
         largest=_plain_data(interval_plot({"": story.largest})),
         matrix=None
         if large and story.sectors is not None
@@ -61,7 +65,7 @@ def render_report(result: Result, period: int = 0, *, progress: Progress = silen
         sectors=None if story.sectors is None else _plain_data(sector_grid(story.sectors, height=440)),
         period=period,
         periods=period_totals(result) if len(result.periods) > 1 else None,
-        verdict=verdict(result, tests),
+        verdict=verdict(result, tests, period),
         warnings=doubts_of(result),
         unusable=UNUSABLE,
         notes=[in_words(note) for note in dict.fromkeys([*result.notes, *notes])],
@@ -138,9 +142,8 @@ def _settings(result: Result) -> pd.DataFrame:
 
 def _coefficients(result: Result) -> pd.DataFrame:
     """All but those of single zones, links and routes, which run to thousands."""
-    table = result.coefficients[~result.coefficients["term"].str.contains(":")].drop_duplicates(
-        "term", keep=False
-    )
+    table = result.terms if isinstance(result, MatrixResult) else result.coefficients
+    table = table[~table["term"].str.contains(":")].drop_duplicates("term", keep=False)
     rows = [
         (term_name(term), number(value), number(se) if se else "fixed")
         for term, value, se in table[["term", "estimate", "se"]].head(20).to_numpy()

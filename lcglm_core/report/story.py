@@ -3,14 +3,16 @@
 import datetime
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from lcglm_core.core.data import ZoneData
+from lcglm_core.core.data import EXTERNAL, ZoneData
 from lcglm_core.core.grouping import grouping, has_sectors
+from lcglm_core.core.jobs import Job, job_of
 from lcglm_core.core.messages import counted
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Flows, Period, Result
@@ -18,7 +20,9 @@ from lcglm_core.core.text import RANGE, number, percent, trips
 from lcglm_core.core.units import cost_unit
 from lcglm_core.figures.drawing import Map
 from lcglm_core.figures.heatmap import heatmap
+from lcglm_core.figures.jobs import loads
 from lcglm_core.figures.maps import desire_map, link_map
+from lcglm_core.matrix.result import single
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.report.assumptions import assumptions, unseen_routes
 from lcglm_core.report.basis import is_illustration
@@ -55,24 +59,31 @@ class Story:
     """`label` and the columns of `Ranges`, for the largest flows."""
     sectors: pd.DataFrame | None
     """`origin, destination, label` and the columns of `Ranges`, for every pair of sectors."""
+    flow: str
+    """What one cell is called: "flow", "journey" or "turn"."""
     ranges: str
     """How to read the ranges."""
     assumptions: list[str]
 
 
 def tell(result: Result, period: int = 0) -> Story:
+    result, period = single(result, period)
     data, flows = result.study.data, result.flows(period)
+    job = job_of(data, result.model)
     largest = cell_table(data, flows, *largest_cells(flows, _LARGEST))
-    largest["label"] = _journeys(data, largest)
+    largest["label"] = _journeys(data, job, largest)
     sectors = _sector_totals(result, flows)
-    lead, card = _whole(result, period)
+    lead, card = _whole(result, job, period)
     cards = [card]
     if (between := _largest_between_zones(result, flows)) is not None:
-        start, end = places(data, [between["origin"], between["destination"]])
+        start, end = _places(data, job, [between["origin"], between["destination"]])
+        what = "largest flow between two zones" if job.key == "zones" else f"largest {job.flow}"
         lead += " On these assumptions the" if is_illustration(result) else " The"
-        lead += f" largest flow between two zones, from {start} to {end}, "
-        lead += f"is likely to be {_range(between)} trips."
-        cards.append(_card("Largest flow between zones", between, _journeys(data, between.to_frame().T)[0]))
+        lead += f" {what}, from {start} to {end}, is likely to be {_range(between)} {job.trips}."
+        where = _journeys(data, job, between.to_frame().T)[0]
+        cards.append(_card(what.replace("two ", "").capitalize(), between, where))
+    if job.pairs == "onward":
+        cards.append(_load_card(data, job, flows))
     if isinstance(result, NetworkResult):
         cards += _network_cards(result, period)
     else:
@@ -87,6 +98,7 @@ def tell(result: Result, period: int = 0) -> Story:
         cards=cards[:_MOST_CARDS],
         largest=largest,
         sectors=sectors,
+        flow=job.flow,
         ranges=f"These figures are estimated, not counted one by one, so each comes with a {RANGE}. If the "
         "assumptions hold, the real number lies in its range about "
         f"{number(100 * result.model.level)} times in 100.",
@@ -108,37 +120,55 @@ def _total(flows: Flows) -> pd.Series:
     return pd.Series({key: float(part[0, 0]) for key, part in whole._asdict().items()})
 
 
-def period_totals(result: Result) -> pd.DataFrame:
-    """`label` and the columns of `Ranges`, for all the trips of each period."""
-    totals = pd.DataFrame([_total(result.flows(period)) for period in range(len(result.periods))])
-    return totals.assign(label=list(map(_when, result.periods)))
+def period_totals(result: Result, most: int = 100) -> pd.DataFrame:
+    """`label` and the columns of `Ranges`, for all the trips of each of the first `most` periods."""
+    periods = result.periods[:most]
+    totals = pd.DataFrame([_total(result.flows(period)) for period in range(len(periods))])
+    return totals.assign(label=list(map(_when, periods)))
 
 
-def _whole(result: Result, period: int) -> tuple[str, Card]:
+def _whole(result: Result, job: Job, period: int) -> tuple[str, Card]:
     """The opening sentence and the first card."""
     flows, zones = result.flows(period), len(result.study.data.zones)
     total = _total(flows)
-    among = f"among {counted(zones, 'zone')}" + " or across their boundary" * (flows.estimate.size > zones**2)
+    among = f"among {counted(zones, job.zone)}" + " or across their boundary" * (
+        EXTERNAL in (*flows.origins, *flows.destinations)
+    )
     if unseen_routes(result, period):
         lead = f"The counts account for about {_about(total['estimate'])} trips {among}."
         return lead, _card("Trips that the counts can see", total, "")
-    card = _card("Trips in all", total, "")
+    card = _card(f"{job.trips.capitalize()} in all", total, "")
     size = f"About {_about(total['estimate'])}" if " to " in card.value else card.value
-    verb = "are" if as_calibrated(result.study) is result.study else "would be"
-    return f"{size} trips {verb} made {among}.", card
+    real = as_calibrated(result.study) is result.study
+    if job.trips == "trips":
+        return f"{size} trips {'are' if real else 'would be'} made {among}.", card
+    where = "through the junction" if job.pairs == "turns" else among.replace("among", "between")
+    return f"{size} {job.trips} {'travel' if real else 'would travel'} {where}.", card
 
 
-def _journeys(data: ZoneData, table: pd.DataFrame) -> list[str]:
-    pairs = zip(places(data, table["origin"]), places(data, table["destination"]), strict=True)
+def _load_card(data: ZoneData, job: Job, flows: Flows) -> Card:
+    load = loads(flows.estimate)
+    at = int(load.argmax())
+    start, end = _places(data, job, flows.origins[at : at + 2])
+    return Card("Busiest section", trips(load[at]), f"From {start} to {end}\nFixed by the counts")
+
+
+def _places(data: ZoneData, job: Job, zones: Iterable[str]) -> list[str]:
+    return [re.sub(r"^zone(?= \d+$)", job.zone, name) for name in places(data, zones)]
+
+
+def _journeys(data: ZoneData, job: Job, table: pd.DataFrame) -> list[str]:
+    pairs = zip(_places(data, job, table["origin"]), _places(data, job, table["destination"]), strict=True)
     labels = [f"Within {start}" if start == end else f"{start} → {end}" for start, end in pairs]
     return [
-        re.sub(r"^(zone \d+|outside the area) →", lambda ours: ours[0].capitalize(), label)
+        re.sub(rf"^({job.zone} \d+|outside the area) →", lambda ours: ours[0].capitalize(), label)
         for label in labels
     ]
 
 
 def demand_map(result: Result, period: int = 0, *, dark: bool = False) -> tuple[str, Map] | None:
     """Loaded links or desire lines, with a title; None when there is nowhere to draw them."""
+    result, period = single(result, period)
     data = result.study.data
     if isinstance(result, NetworkResult) and isinstance(data, NetworkData):
         return "Traffic on each road", link_map(
@@ -149,6 +179,7 @@ def demand_map(result: Result, period: int = 0, *, dark: bool = False) -> tuple[
 
 
 def zone_grid(result: Result, period: int, *, dark: bool = False, height: int = 480) -> go.Figure:
+    result, period = single(result, period)
     flows = result.flows(period)
     groups = grouping(result.study.data, flows)
     totals = groups.sum(flows.estimate)
@@ -240,7 +271,7 @@ def _matrix_cards(result: Result, sectors: pd.DataFrame | None) -> list[Card]:
     if figures.intrazonal_share > 0:
         detail = standing + ", of trips inside the area" * (figures.external > 0)
         cards.append(Card("Trips that stay in their zone", percent(figures.intrazonal_share), detail))
-    if np.isfinite(figures.mean_cost):
+    if np.isfinite(figures.mean_cost) and result.study.data.costs is not None:
         unit = cost_unit(result.study)
         detail = standing + ", in the cost table's unit" * (not unit)
         cards.append(Card("Average trip cost", f"{number(figures.mean_cost)} {unit}".strip(), detail))

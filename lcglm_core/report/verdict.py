@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from lcglm_core.core.messages import counted, listed
 from lcglm_core.core.results import Result
+from lcglm_core.matrix.result import single
 from lcglm_core.report.basis import basis, is_illustration
 from lcglm_core.report.doubts import MISLEADING, UNUSABLE, doubts_of
 from lcglm_core.validation.criteria import Check
@@ -33,11 +34,15 @@ class Verdict:
     """The tests that failed, each named with its kind."""
 
 
-def verdict(result: Result, tests: Review) -> Verdict:
+def verdict(result: Result, tests: Review, period: int = 0) -> Verdict:
     """`tests` are those of the result, or, for a what-if, of the estimate before its changes."""
     doubts = doubts_of(result)
     worst = max((doubt.effect for doubt in doubts), default=0)
-    grade, headline = _on_tests(result, tests)
+    part = single(result, period)[0]
+    grade, headline = _on_tests(part, tests)
+    rests = basis(part)
+    if part is not result and tests.sections:
+        rests += f" The tests are of {part.periods[0].label}, one of {len(result.periods):,} tables."
     if not (result.converged and tests.converged):
         grade, headline = "stop", "No test can be relied on, since the fit did not converge."
     elif worst >= UNUSABLE:
@@ -52,7 +57,7 @@ def verdict(result: Result, tests: Review) -> Verdict:
         for check in section.checks
         if check.passed is False
     )
-    return Verdict(grade, headline, basis(result), tuple(each for each in tallies if each.made), failed)
+    return Verdict(grade, headline, rests, tuple(each for each in tallies if each.made), failed)
 
 
 def _on_tests(result: Result, tests: Review) -> tuple[Grade, str]:

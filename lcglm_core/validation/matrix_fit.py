@@ -149,10 +149,16 @@ def seed_checks(
     return [*checks, check], moved
 
 
-def seed_section(data: ZoneData, flows: Flows, criteria: Criteria) -> Section | None:
+def seed_section(
+    data: ZoneData, flows: Flows, criteria: Criteria, *, sampled: bool = False
+) -> Section | None:
+    """A `sampled` seed is compared at the estimate's total, and gets no verdicts."""
     if data.seed is None:
         return None
     estimate, seed = paired(flows, data.seed)
+    given = seed.sum()
+    if sampled and given > 0:
+        seed = seed * (estimate.sum() / given)
     checks, sectors = seed_checks(data, flows, seed, estimate, criteria)
     old_ends, new_ends = _trip_ends(seed), _trip_ends(estimate)
     names = zone_names(data, data.zones)
@@ -171,8 +177,15 @@ def seed_section(data: ZoneData, flows: Flows, criteria: Criteria) -> Section | 
     elif len(data.zones) > WORST:
         notes.append("Give the zones a sector column to test sector-to-sector totals.")
     notes.append("These tests ask whether the seed survived, not whether the estimate is right.")
+    if sampled:
+        checks = [Check(check.name, check.value) for check in checks]
+        tables = {title: table.drop(columns="Verdict", errors="ignore") for title, table in tables.items()}
+        notes.append(
+            "The seed is a sample, so it is scaled here to the estimate's total. The fit is meant to smooth "
+            "its noise, and so these figures have no pass or fail."
+        )
     where = " between zones that both cover" * (not np.isclose(estimate.sum(), flows.estimate.sum()))
-    summary = f"The estimate has {trips(estimate.sum())} trips{where}, against the seed's {trips(seed.sum())}"
+    summary = f"The estimate has {trips(estimate.sum())} trips{where}, against the seed's {trips(given)}"
     if seed.sum() > 0 and estimate.sum() > 0:
         moved = np.abs(estimate / estimate.sum() - seed / seed.sum()).sum() / 2
         summary += (

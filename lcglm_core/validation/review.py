@@ -9,6 +9,7 @@ import pandas as pd
 from lcglm_core.core.messages import listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
+from lcglm_core.matrix.result import single
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.validation import advice, count_fit, matrix_fit
 from lcglm_core.validation.criteria import Criteria, Section, read_criteria
@@ -57,9 +58,17 @@ def score(passed: int, made: int) -> str:
     return f"{'passes' if passed else 'fails'} {'both' if made == 2 else f'all {made}'} tests"
 
 
+def _sampled(result: Result) -> bool:
+    """Whether the seed is a sample of the trips, which the fit is meant to expand and smooth."""
+    return result.model.seed_source == "observed" and (result.model.seed_sample or 1) < 1
+
+
 def review(result: Result, period: int = 0, criteria: Criteria | None = None) -> Review:
     """Test the counts of all periods, and the matrix of one. The thresholds default to the study's."""
     criteria = criteria or read_criteria(result.study.criteria)
+    several = len(result.periods) > 1
+    label = result.periods[period].label
+    result, period = single(result, period)
     sections: dict[str, Section | None] = {}
     data, hourly = result.study.data, None
     if isinstance(result, NetworkResult) and isinstance(data, NetworkData):
@@ -70,10 +79,10 @@ def review(result: Result, period: int = 0, criteria: Criteria | None = None) ->
     flows = result.flows(period)
     sections["observed"] = matrix_fit.observed_section(result, flows, criteria)
     sections["bands"] = matrix_fit.band_section(result, criteria)
-    sections["seed"] = matrix_fit.seed_section(data, flows, criteria)
-    for key in ("observed", "seed") if len(result.periods) > 1 else ():
+    sections["seed"] = matrix_fit.seed_section(data, flows, criteria, sampled=_sampled(result))
+    for key in ("observed", "seed") if several else ():
         if section := sections[key]:
-            sections[key] = replace(section, summary=f"{result.periods[period].label}: {section.summary}")
+            sections[key] = replace(section, summary=f"{label}: {section.summary}")
     advisers: dict[str, Callable[[Section], list[str]]] = {
         "counts": partial(advice.for_counts, hourly, criteria),
         "screenlines": advice.for_screenlines,

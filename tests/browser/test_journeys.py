@@ -10,7 +10,9 @@ import shapely
 
 from benchmarks.browser import PROJECTOR, ROOT
 from lcglm_core import estimate, load_study
+from lcglm_core.report.doubts import doubts_of
 from lcglm_core.report.story import tell
+from lcglm_core.report.verdict import verdict
 from lcglm_core.validation.review import review
 
 FOUR_ZONES = ROOT / "assets" / "examples" / "four-zones"
@@ -62,17 +64,22 @@ def finish(user, report, files, folder, *, has_map=True):
     """Go on to Validation, Present and the report, which must all say what Python says of the saved study."""
     result = estimate(load_study(user.download("save_study", folder)))
     lead, tests = tell(result).lead, review(result)
+    headline = verdict(result, tests).headline
     assert result.converged
     user.go("Validation")
-    assert tests.summary in shown(user.text()) and not user.errors()
+    assert headline in shown(user.text()) and not user.errors()
     user.go("Present")
-    assert lead in shown(user.text()) and not user.errors()
+    assert lead in shown(user.text()) and headline in shown(user.text()) and not user.errors()
     assert user.page.get_by_test_id("stDeckGlJsonChart").count() == has_map
     assert not user.page.get_by_test_id("stSidebar").is_visible()
     page = report(user)
     text = page.inner_text("main")
     digests = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
-    assert [words for words in (lead, tests.summary, *result.warnings, *digests) if words not in text] == []
+    assert [
+        words
+        for words in (lead, headline, *(doubt.lead for doubt in doubts_of(result)), *digests)
+        if words not in text
+    ] == []
     assert (page.locator("svg[aria-label=Map] polyline").count() > 0) == has_map
     return result, tests, page
 
@@ -97,7 +104,7 @@ def test_four_zones_from_a_deep_link_to_a_saved_study_that_opens_to_the_same_num
     assert len(user.traces("sweep")[1]["x"]) == 7
     user.tab("Compare")
     change = user.traces("compared_heatmap")[0]["customdata"]
-    assert "Unsaved" in user.text()
+    assert "Kept on this computer" in user.text()
     result, _, page = finish(user, report, files, tmp_path, has_map=False)
     assert np.array(change) == pytest.approx(result.flows().estimate[:4, :4] / 11, rel=1e-4)
     assert "Against “Base”, “Growth” has 206 more trips" in page.inner_text("#scenarios")

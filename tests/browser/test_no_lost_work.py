@@ -50,11 +50,14 @@ def test_work_outlasts_a_reload_a_server_killed_in_the_middle_of_a_save_and_a_cl
         while not (tmp_path / "midway").exists():
             assert time.monotonic() < deadline
             time.sleep(0.05)
+    user.page.locator('[data-test-connection-state="CONNECTED"]').wait_for(state="detached")
     assert sorted(path.suffix for path in folder.iterdir()) == [".lcglm", ".partial"]
 
     with driver.serve(tmp_path / "second.log", port=urlsplit(server.url).port):
+        user.page.locator('[data-test-connection-state="CONNECTED"]').wait_for()
+        user.go("Validation")
         shows(user, "Saved whole")
-        assert "Ready to estimate" in user.text() and not user.errors()
+        assert user.page.get_by_role("tab").count() and not user.errors()
         user.close()
 
         later = driver.Visitor(chromium, server.url).open()

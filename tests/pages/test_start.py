@@ -20,8 +20,6 @@ def test_one_click_opens_an_example_at_its_results(open_page, example):
 
 @pytest.mark.parametrize("job", jobs.JOBS, ids=lambda job: job.key)
 def test_each_job_leads_to_the_data_page_and_has_a_template_that_fits(open_page, job):
-    if not (frame.ASSETS / "templates" / job.templates).exists():
-        pytest.skip("not there yet")
     app = open_page("Start").button(key=f"job_{job.key}").click().run()
     assert app.title[0].value == "Data" and app.session_state[state.JOB] == job.key
     result = estimate(build_study(sort_files([("templates.zip", job.zipped_templates())])))

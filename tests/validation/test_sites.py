@@ -29,8 +29,9 @@ def test_failures_come_first_and_a_site_set_aside_keeps_its_row_and_its_reason()
     study = with_count_role(street(6, [900] * 10 + [1500, 5]), "6-5", "ignore", "Roadworks")
     tests = review(estimate(study))
     table = sites.site_table(study.data, tests.hourly)
-    assert table["link"].tolist()[:2] == ["5-4", "6-5"] and len(table) == 12
-    assert table.iloc[1][["role", "reason", "count"]].tolist() == ["ignore", "Roadworks", 5]
+    failing = (~tests.hourly["passed"]).sum()
+    assert table["link"][[0, failing]].tolist() == ["5-4", "6-5"] and len(table) == 12
+    assert table.iloc[failing][["role", "reason", "count"]].tolist() == ["ignore", "Roadworks", 5]
     listed = tests.sections["counts"].tables["Counts left out of the fit, and why"]
     assert listed.to_numpy().tolist() == [["6-5", "Set aside", 1, "Roadworks"]]
 

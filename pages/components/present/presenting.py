@@ -3,6 +3,7 @@
 import streamlit as st
 
 from lcglm_core.core.results import Result
+from lcglm_core.figures.jobs import job_figure
 from lcglm_core.report.doubts import doubts_of
 from lcglm_core.report.story import Story, demand_map, range_table, sector_grid, zone_grid
 from lcglm_core.report.verdict import verdict
@@ -15,7 +16,7 @@ _SHARE = 0.8
 
 
 def picture(story: Story, result: Result, period: int) -> None:
-    """The map, or the matrix where there is no map, down to the foot of the window, beside the figures."""
+    """The job's picture, the map or else the matrix, down to the foot of the window, beside the figures."""
     dark, (across, down) = charts.dark(), screen.window()
     height = max(down - _ABOVE, _LEAST_HEIGHT)
     drawn = fits.remember(
@@ -26,7 +27,10 @@ def picture(story: Story, result: Result, period: int) -> None:
     )
     left, right = (st.container(), st.container()) if screen.narrow() else st.columns([_SHARE, 1 - _SHARE])
     with left:
-        if drawn:
+        if job := job_figure(result, period, dark=dark, height=height):
+            st.subheader(job.title, anchor=False)
+            charts.plot(job.figure, "present_job", job.alt)
+        elif drawn:
             width = round(0.92 * across * (1 if screen.narrow() else _SHARE))
             charts.draw_map(drawn[1], "present_map", drawn[0], height=height, width=width, switch=False)
         else:
@@ -40,8 +44,8 @@ def flows(story: Story) -> None:
     """The largest flows, beside the trips between sectors if there are any."""
     left, right = (st.container(), None) if story.sectors is None else st.columns(2, gap="large")
     with left:
-        st.subheader("The largest flows", anchor=False)
-        reporting.part("table", range_table(story.largest, "Journey"), True)
+        st.subheader(f"The largest {story.flow}s", anchor=False)
+        reporting.part("table", range_table(story.largest, "From and to"), True)
         st.caption(story.ranges)
     if right and story.sectors is not None:
         with right:
@@ -56,7 +60,7 @@ def standing(story: Story, result: Result, period: int) -> None:
     """What was assumed, which tests fail, and every warning."""
     st.subheader("What was assumed", anchor=False)
     reporting.bullets(story.assumptions)
-    if failed := verdict(result, fits.tests_of(result, period)).failed:
+    if failed := verdict(result, fits.tests_of(result, period), period).failed:
         st.subheader("Tests that it fails", anchor=False)
         reporting.part("checks", failed)
     if doubts := doubts_of(result):

@@ -180,9 +180,10 @@ def try_result(study: Study, *, warnings: int = 1) -> Result | None:
 
 
 def _show_verdict(result: Result) -> None:
+    period = period_of(result)
     with st.container():
-        tests = tests_of(result, period_of(result))
-    st.html(parts.part("verdict", verdict(result, tests)))
+        tests = tests_of(result, period)
+    st.html(parts.part("verdict", verdict(result, tests, period)))
 
 
 def need_result(study: Study, *, warnings: int = 1) -> Result:
@@ -197,9 +198,9 @@ def need_result(study: Study, *, warnings: int = 1) -> Result:
 
 
 def period_of(result: Result) -> int:
-    """The period that the user chose, or else the first."""
+    """The period that the user chose, or else the first, or the busiest of many lines or junctions."""
     chosen = st.session_state.get(state.PERIOD)
-    return result.periods.index(chosen) if chosen in result.periods else 0
+    return result.periods.index(chosen) if chosen in result.periods else getattr(result, "busiest", 0)
 
 
 def pick_period(result: Result, width: int | str = "stretch") -> int:

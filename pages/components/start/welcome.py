@@ -63,8 +63,7 @@ def jobs() -> None:
 
 def _card(job: Job) -> None:
     picture = frame.ASSETS / "pictures" / f"{job.examples[0].folder}.svg"
-    if picture.exists():
-        st.image(picture, width="stretch", alt=f"A sketch of the example: {job.examples[0].title}")
+    st.image(picture, width="stretch", alt=f"A sketch of the example: {job.examples[0].title}")
     st.markdown(f"**{job.title}**")
     st.caption(job.needs)
     st.space("stretch")
