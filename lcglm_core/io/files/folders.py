@@ -14,7 +14,9 @@ from lcglm_core.core.sources import Source
 from lcglm_core.io import limits
 from lcglm_core.io.content import is_bundle, may_be_data
 from lcglm_core.io.files import archive
+from lcglm_core.io.formats.detect import recognise
 from lcglm_core.io.formats.gis import bundle_shapefiles
+from lcglm_core.io.tables.grid import check_size
 from lcglm_core.io.tables.ids import natural_order
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
@@ -24,6 +26,9 @@ def read_file(path: Path) -> bytes:
     try:
         if path.is_file():
             limits.check(path.stat().st_size, limits.MOST_BYTES, "bytes", path.name)
+            with path.open("rb") as file:
+                if path.suffix.lower() in (".csv", ".tsv", ".txt") and not recognise(file.read(1 << 16)):
+                    check_size(path.name, file)
             return path.read_bytes()
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name the file in it.")

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, islice
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,7 @@ TEXT = pa.large_string()
 SEPARATORS = (",", ";", "\t", "|", " ")
 SPACES = " \t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 _SAMPLE_ROWS = 200
+_PIECE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Grid:
 
 
 def grid_of_text(content: bytes, log: Log) -> Grid:
-    _check_size(content, log)
+    check_size(log.name, io.BytesIO(content))
     text, encoding = decode(content, log.option("encoding"), log.name)
     log.guess("encoding", "Encoding", encoding, ENCODINGS)
     if not encoding.startswith("utf") and log.option("encoding") is None:
@@ -96,23 +97,25 @@ def grid_of_text(content: bytes, log: Log) -> Grid:
     return Grid([trimmed(column) for column in columns], separator, widths=widths)
 
 
-def _check_size(content: bytes, log: Log) -> None:
-    """Refuse a table that is too large from its bytes and first lines, before any copy of it is made."""
-    if len(content) < limits.MOST_ZONES**2:
+def check_size(name: str, file: IO[bytes]) -> None:
+    """Refuse a table that is too large by its first lines and its length, without holding it."""
+    if file.seek(0, io.SEEK_END) < limits.MOST_ZONES**2:
         return
-    rows = content.count(b"\n") or content.count(b"\r")
-    limits.check(rows, limits.MOST_ROWS, "rows", log.name)
-    lines = content[:2_000_000].replace(b"\0", b"").decode("latin-1").splitlines()[:-1]
+    file.seek(0)
+    lines = file.read(_PIECE).replace(b"\0", b"").decode("latin-1").splitlines()[:-1]
     lines = [line for line in lines if line.strip()]
-    separator = log.option("separator") or _separator(lines)
+    file.seek(0)
+    rows = sum(piece.count(b"\n") or piece.count(b"\r") for piece in iter(lambda: file.read(_PIECE), b""))
+    limits.check(rows, limits.MOST_ROWS, "rows", name)
+    separator = _separator(lines)
     width = _usual_width(lines, separator)
-    limits.check(rows * (width - 1), limits.MOST_CELLS, "cells", log.name)
+    limits.check(rows * (width - 1), limits.MOST_CELLS, "cells", name)
     top = next((line for line in lines if _fields(line, separator) >= width - 1), "")
     cells = [cell.strip('"ï»¿ÿþ ') for cell in top.split(separator)]
     # A square's header may have a corner, and headings for names and totals, among its zones.
     others = sum(not cell or plain(cell) in KNOWN or bool(re.match(TOTAL, cell)) for cell in cells)
     zones = len(cells) - max(others, not cells[0][:1].isdigit())
-    limits.check(min(zones, rows), limits.MOST_ZONES, "zones", log.name)
+    limits.check(min(zones, rows), limits.MOST_ZONES, "zones", name)
 
 
 def texts(cells: Iterable[str]) -> pa.Array:

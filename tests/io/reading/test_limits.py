@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from lcglm_core import InputError
+from lcglm_core import InputError, make_study
 from lcglm_core.io import limits
 from lcglm_core.io.reading import read
 from lcglm_core.io.study_file import open_study
@@ -60,13 +60,17 @@ def test_a_stray_far_cell_in_a_binary_workbook_is_refused(source):
 
 
 @pytest.mark.parametrize("corner", ["", "zone", "from/to"])
-def test_a_square_of_too_many_zones_is_refused_without_a_copy(source, corner):
+def test_a_square_of_too_many_zones_is_refused_without_a_copy(source, corner, tmp_path):
     n = limits.MOST_ZONES + 1
     header = ",".join([corner, *map(str, range(1, n + 1))])
     given = source("seed", header.encode() + (b"\n1" + b"," * n) * n)
     tracemalloc.start()
     with pytest.raises(InputError, match="10,001 zones, and the limit is 10,000"):
         read(given)
+    (tmp_path / "od.csv").write_bytes(given.content)
+    with pytest.raises(InputError, match="10,001 zones"):
+        make_study(margins=tmp_path / "od.csv")
+    (tmp_path / "od.csv").unlink()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < len(given.content) / 2
