@@ -16,7 +16,7 @@ _FORMER_DEFAULTS: dict[int, dict[str, dict[str, Any]]] = {
 }
 """By format and kind of study, the `[model]` settings whose defaults the next format changed."""
 _FORMER_OPTIONS: dict[int, dict[str, dict[str, Any]]] = {
-    1: {"counts": {"guess_columns": True}, "links": {"zones_at": "nodes"}},
+    1: {"counts": {"guess_columns": True}, "nodes": {"guess_columns": True}, "links": {"zones_at": "nodes"}},
 }
 """By format and role, the same for the options with which a file is read."""
 

@@ -8,7 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
 from lcglm_core.io.roles.link_columns import BACK
 from lcglm_core.io.roles.places import REVERSE, Layer
 from lcglm_core.io.tables.ids import locate
@@ -49,6 +49,7 @@ def links_and_nodes(
     with np.errstate(invalid="ignore"):
         along = np.hypot(*(starts - places[tails]).T) + np.hypot(*(stops - places[heads]).T)
         against = np.hypot(*(stops - places[tails]).T) + np.hypot(*(starts - places[heads]).T)
+    findings += _astray(links, np.minimum(along, against), shapely.length(lines), layer.name)
     lines = np.where(against < along, shapely.reverse(lines), lines)
     for at, points in ((tails, starts), (heads, stops)):
         unknown = np.isnan(places[at, 0]) & ~np.isnan(points[:, 0])
@@ -66,6 +67,22 @@ def links_and_nodes(
     links["geometry"] = pd.Series([piece if len(piece) else None for piece in pieces], dtype=object)
     columns = [c for c in ("link", "from_node", "to_node", *_ABOUT, "geometry", "twin") if c in links]
     return links[columns], nodes.reset_index(names="node")
+
+
+def _astray(links: pd.DataFrame, gaps: Floats, lengths: Floats, name: str) -> list[Finding]:
+    """A warning of lines that end further from their nodes than they, and most lines, are long."""
+    drawn = ~np.isnan(gaps)
+    far = drawn & (gaps > 2 * np.maximum(lengths, np.median(lengths[drawn]))) if drawn.any() else drawn
+    if not far.any():
+        return []
+    doubt = Doubt(
+        f"{name} has {counted(far.sum(), 'link')} drawn far from the nodes that are named as ends, so the "
+        "nodes' ids or the shapes may be wrong.",
+        "Routes follow the ids, while maps and counts placed by position follow the shapes.",
+        rows=[{"Link": link} for link in links["link"][far]],
+        effect=0.5 if far.mean() > 0.5 else 0.2,
+    )
+    return [Finding("warning", doubt)]
 
 
 def _named_as(mentioned: pd.Index, links: pd.DataFrame, name: str, findings: list[Finding]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """A network study's inputs, matched with its links and zones."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +14,8 @@ from lcglm_core.io.assembly import connectors, geography, gmns, graph, paths, se
 from lcglm_core.io.assembly.matrices import matrices
 from lcglm_core.io.reading import Reading
 from lcglm_core.io.roles.places import Layer
-from lcglm_core.io.tables.ids import locate, natural_order
+from lcglm_core.io.roles.routes import RouteList
+from lcglm_core.io.tables.ids import locate, loose, natural_order
 from lcglm_core.validation import inputs, junctions
 
 
@@ -46,6 +48,8 @@ def network_data(readings: list[Reading], about: dict[str, Any], findings: list[
         )
     finder = paths.LinkFinder(links, files.get("links") or files["routes"], findings)
     routes = paths.routes_on(finder, listing) if listing else None
+    if listing and routes is not None and finder.has_ends:
+        findings += _other_nodes(listing, routes, finder)
     located = sites.located(finder, counts, nodes, geographic, readings)
     counts = located["counts"]
 
@@ -96,6 +100,23 @@ def network_data(readings: list[Reading], about: dict[str, Any], findings: list[
     data = NetworkData(zones=tuple(zones), links=links, nodes=nodes, routes=routes, **located, **known)
     findings += junctions.stray_routes(data) + junctions.imbalances(data)
     return data
+
+
+def _other_nodes(listing: RouteList, routes: Routes, finder: paths.LinkFinder) -> list[Finding]:
+    """A warning of routes whose own list of nodes is not that of their links."""
+    nodes, odd = np.array([loose(node) for node in finder.nodes] if listing.nodes else [], dtype=object), []
+    for route, text in enumerate(listing.nodes):
+        steps = routes.steps[routes.starts[route] : routes.starts[route + 1]]
+        stated = [loose(word) for word in re.split(r"(?:->|[\s;|>,'\"\[\]()])+", text) if word]
+        passed = " ".join(nodes[np.append(finder.tail[steps], finder.head[steps[-1]])])
+        if len(stated) > 1 and " ".join(stated) != passed:
+            odd.append({"Route": routes.table["route"].iloc[route], "Row": int(listing.rows[route])})
+    doubt = Doubt(
+        f"In {listing.name}, the nodes of {counted(len(odd), 'route')} are not those of the links listed.",
+        "The links were used: check that they have the same ids as in the network.",
+        rows=odd,
+    )
+    return [Finding("warning", doubt)] if odd else []
 
 
 def _check_counts(counts: pd.DataFrame, readings: list[Reading], name: str, findings: list[Finding]) -> None:

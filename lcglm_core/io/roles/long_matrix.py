@@ -12,6 +12,7 @@ from lcglm_core.io.tables.fields import Fields
 
 TIMES = ("date", "period")
 """The keys over which slices are averaged. Over the others they are added up."""
+_LABELS = tuple((word,) for word in ("id", "objectid", "fid", "code", "index", "year", "month", "date"))
 _EVERY_CLASS = ("all", "total", "all vehicles")
 
 
@@ -81,12 +82,36 @@ def _find_columns(fields: Fields) -> None:
     log, role = fields.log, fields.log.source.role
     plains = [names.plain(heading) for heading in fields.table.header]
     if len(fields.table.columns) == 3 and not (fields.seek("origin") or fields.seek("destination")):
-        if fields.at.get("value", 2) == 2:
+        if fields.at.get("value", 2) == 2 and _lists_pairs(fields):
             fields.assume(origin=0, destination=1, value=2)
             log.note(f"The columns of {log.name} were taken to be origin, destination and value.")
     elif role in plains and log.option("columns.value") is None:
         fields.assume(value=plains.index(role))
     fields.need("origin", "destination", "value", number="value")
+    if not log.option("columns.value") and (doubt := _unlike_a_value(fields)):
+        labels = [fields.table.labels[j] for j in (*fields.free(), fields.at["value"])]
+        prompt = f"In {log.name}, “{fields.heading('value')}” {doubt}. Which column holds the {fields.kind}?"
+        raise log.ask("columns.value", "Column for value", prompt, labels)
+
+
+def _lists_pairs(fields: Fields) -> bool:
+    """Whether the first column can be origins: some recur, or are among the second's."""
+    first, second = (set(fields.table.text(j).unique().to_pylist()) for j in (0, 1))
+    return len(first) < len(fields.table) or len(first) == 1 or 2 * len(first & second) >= len(first)
+
+
+def _unlike_a_value(fields: Fields) -> str:
+    """Why the column that was found may not hold the matrix's values, or ""."""
+    heading = fields.heading("value")
+    words, own = set(names.words(heading)), set(names.NAMES[fields.kind]["value"])
+    if names.plain(heading) in own or not fields.table.header:
+        return ""
+    if names.words(heading)[-1:] in _LABELS and "of" not in words and "per" not in words:
+        return "looks like a label and not an amount"
+    other = "trips" if fields.kind == "costs" else "costs"
+    if words & set(names.NAMES[other]["value"]) - own and not words & own:
+        return f"looks like {other}"
+    return ""
 
 
 def _repeats(cells: Ints, size: int) -> bool:

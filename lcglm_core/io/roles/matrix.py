@@ -61,6 +61,11 @@ def _of_table(content: Content, log: Log) -> Matrix:
         content = _without_captions(content, log)
     named = log.option("columns.origin") and log.option("columns.destination")
     table = table_of(content, log) if named else with_ids_first(table_of(content, log))
+    if not (named or log.option("layout")) and _holds_totals(table):
+        raise InputError(
+            f"{log.name} was given as the {log.source.role}, but it has a row for each zone and not for each "
+            "pair of zones. Give it as the zone totals."
+        )
     layout = log.guess("layout", "Layout", "long" if named else layout_of(table), LAYOUTS)
     if layout is None:
         repeating = len(table.text(0).unique()) < len(table)
@@ -98,6 +103,16 @@ def _of_table(content: Content, log: Log) -> Matrix:
     _refuse_short_rows(table, log)
     values = numbers(table, range(first, len(table.columns)), log, sort)
     return Matrix(tuple(zones), tuple(zones), np.ascontiguousarray(values), positional)
+
+
+def _holds_totals(table: Table) -> bool:
+    """Whether the headings are those of zones with their origins and destinations, and are no zones' ids."""
+    found = names.matches(table.header[:50], "margins")
+    if not {"zone", "origins", "destinations"} <= found.keys():
+        return False
+    zones = table.text(found["zone"][0])[: limits.MOST_ZONES].to_pylist()
+    paired = {"origin", "destination"} <= names.matches(table.header[:50], "trips").keys()
+    return (not paired or len(table.columns) == 3) and len(set(zones) - set(table.header)) == len(zones)
 
 
 def _without_captions(grid: Grid, log: Log) -> Grid:

@@ -165,7 +165,11 @@ def read_nodes(content: Content, log: Log) -> Layer:
     if isinstance(content, Parsed) and "nodes" in content.tables:
         return _layer(content.tables["nodes"], content, log)
     fields = Fields(table_of(content, log), log, "nodes", ("node", "x", "y"))
-    fields.need("node", first="node")
+    # A GIS numbers its features from 1, as nodes are numbered, but seldom in the same order.
+    numbered = fields.table.header and names.plain(fields.table.header[0]) in _ROW_NUMBERS
+    rivals = [j for j in fields.free() if j and len(fields.table.text(j).unique()) == len(fields.table)]
+    doubtful = numbered and set(rivals) - set(fields.table.shapes) and not log.option("guess_columns")
+    fields.need("node", first="" if doubtful else "node")
     fields.drop_totals("node")
     positions, lonlat = _positions(fields)
     table = pd.DataFrame({"node": fields.ids("node", unique=True), "x": positions["x"], "y": positions["y"]})

@@ -20,6 +20,8 @@ from lcglm_core.io.tables.numbers import numbers
 from lcglm_core.io.tables.table import Table
 
 _SEPARATORS = (";", "|", "->", ">", ",", " ")
+_MOST_CHECKED = 20_000
+"""Routes whose nodes are compared with their links. A fault of the file's shows in as many."""
 _JOINT = pa.scalar(";", TEXT)
 _PLACES = ("seq", "seqno", "sequence", "order", "step", "index", "position", "linkorder", "linkseq")
 
@@ -35,6 +37,8 @@ class RouteList:
     steps: Ints
     names: pd.Index
     by_nodes: bool
+    nodes: tuple[str, ...] = ()
+    """Where the file lists each route's nodes as well as its links, those of the first routes, as written."""
 
 
 def read_routes(content: Content, log: Log) -> RouteList:
@@ -66,7 +70,8 @@ def read_routes(content: Content, log: Log) -> RouteList:
         0, "route", fields.ids("route", unique=True) if "route" in fields else _names(table, fields, path)
     )
     fields.note_unread()
-    return RouteList(log.name, table, fields.table.rows, starts, steps, passed, path == "nodes")
+    nodes = tuple(fields.text("nodes")[:_MOST_CHECKED]) if path == "links" and "nodes" in fields else ()
+    return RouteList(log.name, table, fields.table.rows, starts, steps, passed, path == "nodes", nodes)
 
 
 def _with_paths(table: Table, instead_of: list[int], paths: pa.Array) -> Table:

@@ -230,3 +230,20 @@ def test_the_examples_of_gmns_can_be_dropped_in(shared, folder, link, place):
     assert data.geographic and data.nodes["y"].mean() == pytest.approx(place, abs=0.005)
     assert max(len(line) for line in data.links["geometry"]) > 3
     assert folder == "interchange" or data.places["geometry"].notna().all()
+
+
+def test_what_a_file_says_twice_is_compared(study, said):
+    nodes = "node,x,y\n1,0,0\n2,100,0\n3,200,0\n"
+    shapes = 'link,from,to,geometry\na,1,2,"LINESTRING (0 0, 100 0)"\nb,2,3,"LINESTRING (100 {0}, 200 {0})"\n'
+    routes = "origin,destination,links,nodes\n1,3,a;b,{}\n"
+    files = {"nodes": nodes, "counts": COUNT}
+    assert not said(study(**files, links=shapes.format(99), routes=routes.format("1;2;3;")), "warning")
+    warned = said(study(**files, links=shapes.format(101), routes=routes.format("1;4;3")), "warning")
+    assert "This concerns b." in warned and "This concerns 1 to 3." in warned
+
+
+def test_a_gis_row_number_is_not_taken_for_a_node_unasked(study):
+    nodes = "OBJECTID,KNOTEN,x,y\n1,2,0,0\n2,1,5,5\n"
+    with pytest.raises(Question, match=r"columns\.node"):
+        study(links=CROSS, counts=COUNT, nodes=nodes)
+    assert study(links=CROSS, counts=COUNT, nodes=(nodes, {"guess_columns": True})).data.nodes["x"][0] == 0

@@ -5,6 +5,7 @@ import gzip
 
 import pytest
 
+from lcglm_core import InputError
 from lcglm_core.io.log import Question
 from lcglm_core.io.reading import read
 from lcglm_core.io.tables.spans import span
@@ -81,3 +82,24 @@ def test_any_table_may_be_compressed(source, workbook, pack):
 )
 def test_a_period_states_its_times(period, hours):
     assert span(period) == (hours and tuple(hour and hour * 3600 for hour in hours))
+
+
+@pytest.mark.parametrize(
+    ("role", "text", "message"),
+    [
+        ("seed", "zone,origins,destinations\n1,400,200\n2,250,600\n3,5,7\n", "Give it as the zone totals"),
+        ("seed", "Item,Q1,Q2\nRent,400,400\nTravel,90,120\nPay,1,2\n", "Which column holds the origin"),
+        ("seed", "origin,destination,trip_id\n1,2,1\n2,1,2\n", "looks like a label"),
+        ("seed", "origin,destination,survey year\n1,2,2019\n2,1,2019\n", "looks like a label"),
+        ("seed", "origin,destination,distance\n1,2,5\n2,1,5\n", "looks like costs"),
+        ("costs", "origin,destination,trips\n1,2,5\n2,1,5\n", "looks like trips"),
+    ],
+)
+def test_a_table_of_something_else_is_no_matrix(source, role, text, message):
+    with pytest.raises(InputError, match=message):
+        read(source(role, text))
+
+
+@pytest.mark.parametrize("heading", ["trips per year", "Pendler", "AM 2019", "value"])
+def test_the_only_numbers_beside_a_pair_are_its_trips(source, heading):
+    assert read(source("seed", f"origin,destination,{heading}\n1,2,5\n2,1,6\n")).value.values.sum() == 11
