@@ -12,6 +12,7 @@ from lcglm_core.core.text import plain
 from lcglm_core.figures.drawing import Map, Mark, line_key
 from lcglm_core.figures.geometry import plan_of
 from lcglm_core.figures.style import BLUE, GREY, ORANGE, channels
+from lcglm_core.io.counts import directions
 
 _MOST_BACKDROP = 30_000
 _LINKS_AROUND = 8
@@ -86,7 +87,7 @@ def all_sites(data: NetworkData, *, dark: bool = False) -> Map:
 
 
 def one_site(data: NetworkData, row: int, *, dark: bool = False) -> Map:
-    """The links around a site, cut to the view, each drawn on the right of its direction of travel."""
+    """The links around a site, cut to the view. Those that run the other way cannot be clicked."""
     assert data.count_sites is not None
     plan, site, spot = plan_of(data), data.count_sites.iloc[row], _spots(data)[row]
     if data not in _lines:
@@ -101,16 +102,23 @@ def one_site(data: NetworkData, row: int, *, dark: bool = False) -> Map:
     extent = np.ptp(shapely.total_bounds(lines.to_numpy()).reshape(2, 2), axis=0).max()
     around = min(apart.nsmallest(_LINKS_AROUND).max(), extent / 100)
     radius = max(1.5 * max(apart.min(), *own, around), 0.001 if data.geographic else extent / 1000)
-    near = lines[apart < 1.5 * radius]
-    cut = shapely.clip_by_rect(near.to_numpy(), *(spot - radius), *(spot + radius))
+    near, half = lines[apart < 3.2 * radius], radius * np.array([3, 1])
+    cut = shapely.clip_by_rect(near.to_numpy(), *(spot - half), *(spot + half))
+    stated = directions.bearing(site["direction"])
+    stretch = np.array([np.cos(np.radians(spot[1])), 1])
     about = data.links.set_index("link").loc[near.index]
-    marks = []
+    marks, backdrop = [], []
     for piece, k in zip(*shapely.get_parts(cut, return_index=True), strict=True):
         link, facts = near.index[k], about.iloc[k]
+        path = shapely.get_coordinates(piece)
+        bearings = np.degrees(np.arctan2(*(np.diff(path, axis=0) * stretch).T))
+        if stated and link not in site["links"] and np.cos(np.radians(bearings - stated[0])).max() < -0.2:
+            backdrop.append(path.tolist())
+            continue
         words = [str(facts.get(column, "")) for column in ("name", "type")]
         marks.append(
             {
-                "path": shapely.get_coordinates(piece).tolist(),
+                "path": path.tolist(),
                 "width": 8 if link in site["links"] else 5,
                 "colour": channels(BLUE if link in site["links"] else GREY),
                 "name": f"Link {link}",
@@ -120,10 +128,11 @@ def one_site(data: NetworkData, row: int, *, dark: bool = False) -> Map:
         )
     return Map(
         lines=marks,
+        backdrop=backdrop,
         points=[_point(site, spot, 7) | {"label": site["site"]}],
         keys=[
             line_key("Its link", 6, BLUE),
-            line_key("Other links, each on the right of its direction of travel", 4),
+            line_key("Other links that run its way" if stated else "Other links", 4),
         ],
         geographic=data.geographic,
         dark=dark,

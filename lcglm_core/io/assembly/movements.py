@@ -56,7 +56,7 @@ def turns_at(sites: pd.DataFrame, points: Floats, roads: Roads | None, reading: 
     lost = [
         f"{labels[k]} {sites['direction'].iloc[k]}"
         for k, path in enumerate(paths)
-        if not path and sites["busy"].iloc[k]
+        if not path and sites["peak"].iloc[k] > 0
     ]
     if lost:
         lead = (

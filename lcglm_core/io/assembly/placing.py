@@ -28,6 +28,8 @@ UNKNOWN_WAY, SHARED, ELSEWHERE = (
 )
 SURE = 0.8
 """A site is placed if its likeliest road holds this share of the likelihood."""
+_MOST_BESIDE = 0.04
+"""The most that roads beside it may hold. Unlike the next link along, they carry quite other traffic."""
 _NEARBY = 8
 
 
@@ -85,25 +87,25 @@ def place(
     facts = sites.assign(bearing=[way[0] for way in ways], slack=[way[1] for way in ways])
     found = roads.candidates(roads.on_plane(points), facts, reach)
     bounds = np.searchsorted(found["site"], np.arange(len(sites) + 1))
-    columns = [found[column].to_numpy() for column in ("link", "weight", "distance", "bearing")]
+    columns = [found[column].to_numpy() for column in ("link", "weight", "distance", "bearing", "fits")]
     nearby = [[column[a:b] for column in columns] for a, b in pairwise(bounds)]
-    agrees = [
-        bool(path) and not set(path).isdisjoint(near[0].tolist())
-        for path, near in zip(by_id, nearby, strict=True)
-    ]
     firm = ((sites["link"] != "") | (sites["nodes"] != "")).to_numpy()
+    agrees = [_agrees(finder, by_id[k], *nearby[k][:2], firm[k]) for k in range(len(sites))]
     reached, known = np.diff(bounds) > 0, np.array([bool(path) for path in by_id])
     # Serial numbers match link ids by chance, so ids stand only if most lie where the positions say.
-    trusted = 2 * sum(agrees) >= (reached & (known | ~firm)).sum()
+    trusted = 2 * sum(agrees) > (reached & (firm | (sites["site"] != "").to_numpy())).sum()
+    # Where no position is near the network, only ids that are all the network's can be taken instead.
+    trusted |= not reached.any() and known.all()
+    trusted |= bool(reading.source.options.get("guess_columns") and firm.any())
     _check_ids(finder, name, reached, known, trusted)
     rows = []
-    for k, (way, (link, weight, distance, bearing)) in enumerate(
+    for k, (way, (link, weight, distance, bearing, fits)) in enumerate(
         zip(sites["direction"], nearby, strict=True)
     ):
         if trusted and by_id[k] and (agrees[k] or firm[k] or not reached.any()):
             path, verdict = by_id[k], BY_ID if agrees[k] or not reached.any() else ELSEWHERE
         else:
-            path, verdict = _choose(roads, way, link, weight, bearing)
+            path, verdict = _choose(roads, way, link, weight * fits[:1], bearing)
         own = np.flatnonzero(link == path[0]) if path else np.argsort(distance)
         shown = tuple(link[:_NEARBY].tolist())
         rows.append((path, verdict, distance[own[0]] if len(own) else np.nan, weight[own[:1]].sum(), shown))
@@ -113,13 +115,11 @@ def place(
     )
     _correct(table, reading.source.options.get("sites", {}), finder, name)
     if (placed := table["verdict"] == PLACED).any():
-        unit = " m" if roads.geographic else " in the units of the coordinates"
+        unit = "m" if roads.geographic else "map units"
         finder.note(
-            f"{counted(placed.sum(), 'site')} of {name} {'was' if placed.sum() == 1 else 'were'} placed on "
-            "links by "
-            f"position, within a reach of {reach:.3g}{unit}. The furthest is "
-            f"{table['distance'][placed].max():.3g} "
-            "from its link."
+            f"In {name}, {counted(placed.sum(), 'site')} went to a link by position. The reach is "
+            f"{reach:.3g} {unit}, and the furthest is {table['distance'][placed].max():.3g} {unit} from its "
+            "link."
         )
         if ((table["direction"] == "") & placed & (table["links"].map(len) > 1)).any():
             lead = f"Some counts of {name} have no direction, and were taken as the total of both directions."
@@ -127,14 +127,22 @@ def place(
     return table
 
 
+def _agrees(finder: LinkFinder, path: Path, link: np.ndarray, weight: Floats, firm: bool) -> bool:
+    """A link's id need only be within reach. A counter's own must be about as likely as any other link."""
+    if not path or not len(link):
+        return False
+    own = np.isin(link, [*path, finder.twin[path[0]]])
+    return bool(own.any() and (firm or weight[own].max() > (1 - SURE) * weight[0]))
+
+
 def _check_ids(finder: LinkFinder, name: str, reached: np.ndarray, known: np.ndarray, trusted: bool) -> None:
-    if known.any() and not reached.any():
+    if known.any() and trusted and not reached.any():
         lead = (
             f"No site of {name} lies near a link, so its ids were used without being checked against its "
             "positions."
         )
         finder.warn(Doubt(lead, "If the file has another coordinate system than the network, say which."))
-    elif known.any() and not trusted:
+    elif (known & reached).any() and not trusted:
         lead = (
             f"The counters of {name} are not on the links that have their ids, so they were placed by "
             "position."
@@ -166,7 +174,10 @@ def _choose(roads: Roads, way: str, link: np.ndarray, weight: Floats, bearing: F
                 return (), UNCLEAR
             path, back = tuple(sorted((best, int(link[other])))), int(link[other])
         same |= (stretch == roads.stretches[back]) & (back >= 0)
-    return (path, PLACED) if weight[same].sum() >= SURE * weight.sum() else ((), UNCLEAR)
+    tail, head = roads.finder.tail, roads.finder.head
+    in_line = same | np.isin(head[link], tail[link[same]]) | np.isin(tail[link], head[link[same]])
+    sure = weight[same].sum() >= SURE * weight.sum() and weight[~in_line].sum() <= _MOST_BESIDE * weight.sum()
+    return (path, PLACED) if sure else ((), UNCLEAR)
 
 
 def _correct(table: pd.DataFrame, chosen: Mapping[str, Any], finder: LinkFinder, name: str) -> None:

@@ -23,8 +23,13 @@ _STRAYS = 0.02
 _ANGLE_ERROR = 15.0
 """Degrees by which a road's bearing may stray beyond what its stated direction covers."""
 _MOST_ANGLE = 100.0
-_OTHER_NAME, _OTHER_TYPE, _CONNECTOR = 0.01, 0.02, 0.02
+_ACROSS = 35.0
+"""A link that strays this many degrees beyond the stated direction runs across it: the counter is more
+likely on a side road that the network lacks."""
+_OTHER_NAME, _OTHER_TYPE, _CONNECTOR = 0.005, 0.001, 0.02
 """How much less likely a counter is to be on a link of another name or type, or on a zone's connector."""
+_MOST_IN_A_LANE, _TOO_SMALL = 2_500.0, 0.01
+"""Vehicles an hour, and how much less likely a link is whose lanes and capacity are far too few for them."""
 _TYPES = {
     "connector": r"centroid|^(zone )?connector|dummy",
     "ramp": r"ramp|slip|\b(motorway|trunk|primary|secondary) link|^(or|fr|ff)$",
@@ -154,11 +159,12 @@ class Roads:
         )
 
     def candidates(self, points: Floats, sites: pd.DataFrame, reach: float) -> pd.DataFrame:
-        """`site, link, distance, bearing, weight` for the links within reach, the likeliest first.
+        """`site, link, distance, bearing, weight, fits` for the links within reach, the likeliest first.
 
-        `sites` has `bearing` (NaN if unknown) with its `slack`, and `road` and `road_type`. The weight is
-        the chance of seeing the counter at its point if it stands somewhere along the link, times that of
-        its stated direction, name and type. It is 0 for a link that runs the other way.
+        `sites` has `bearing` (NaN if unknown) with its `slack`, `road`, `road_type` and its `peak` flow an
+        hour. The weight is the chance of seeing the counter at its point if it stands somewhere along the
+        link, times that of its stated direction, name and type. It is 0 for a link that runs the other way.
+        `fits` is False for that, and for one that runs across the stated direction.
         """
         near = self.near(points, reach)
         if "cost" in self.finder.links:
@@ -171,15 +177,38 @@ class Roads:
         nearest = near["distance"][facing > 0].groupby(near["site"]).min()
         # Half of a normal error is within 0.67 of its standard deviation.
         error = max(_LEAST_ERROR * self.metre, nearest.median() / 0.67 if len(nearest) else 0)
+        if len(nearest):
+            # Among close roads the nearest is nearer than the right one, so each counts by its likelihood.
+            share = pd.Series(_density(near, error) * facing, near.index)
+            share = (share / share.groupby(near["site"]).transform("sum")).fillna(0)
+            if share.any():
+                error = max(
+                    error, np.quantile(near["distance"], 0.5, weights=share, method="inverted_cdf") / 0.67
+                )
         density = (1 - _STRAYS) * _density(near, error) + _STRAYS * _density(near, max(error, reach / 2))
         found = (
-            near.assign(weight=density * facing)
+            near.assign(
+                weight=density * facing, fits=np.minimum(off, overall) <= np.nan_to_num(slack) + _ACROSS
+            )
             .sort_values("distance", kind="stable")
             .groupby(["site", "link"], as_index=False)
-            .agg(distance=("distance", "first"), bearing=("bearing", "first"), weight=("weight", "sum"))
+            .agg(
+                distance=("distance", "first"),
+                bearing=("bearing", "first"),
+                weight=("weight", "sum"),
+                fits=("fits", "any"),
+            )
         )
-        found["weight"] *= self._likeness(found, sites)
+        found["weight"] *= self._likeness(found, sites) * self._room(found, sites)
         return found.sort_values(["site", "weight", "distance"], ascending=[True, False, True], kind="stable")
+
+    def _room(self, found: pd.DataFrame, sites: pd.DataFrame) -> Floats:
+        """A main line's count does not fit on its ramp. If most counts fit nowhere, they are not hourly."""
+        links = self.finder.links.reindex(columns=["capacity", "lanes"]).astype(float)
+        most = np.fmax(2 * links["capacity"], _MOST_IN_A_LANE * links["lanes"]).to_numpy()[found["link"]]
+        directed = sites["bearing"].notna().to_numpy()[found["site"]]
+        over = pd.Series((sites["peak"].to_numpy()[found["site"]] > most) & (most > 0) & directed)
+        return np.where(over & (over.groupby(found["site"].to_numpy()).all().mean() < 0.2), _TOO_SMALL, 1.0)
 
     def _likeness(self, found: pd.DataFrame, sites: pd.DataFrame) -> Floats:
         """A name or a type counts only where some link within reach has it."""
@@ -208,7 +237,7 @@ class Roads:
 
 def _facing(off: Floats, slack: Floats) -> Floats:
     beyond = np.maximum(off - np.nan_to_num(slack), 0) / _ANGLE_ERROR
-    return np.where(off > _MOST_ANGLE, 0.0, (1 + beyond**2 / 3) ** -2)
+    return np.where(off > _MOST_ANGLE, 0.0, (1 + beyond**2 / 3) ** -4)
 
 
 def _density(near: pd.DataFrame, error: float) -> Floats:

@@ -89,9 +89,8 @@ def _sites(counts: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
     texts = sites.select_dtypes("category").columns
     sites = sites.astype(dict.fromkeys(texts, object))
     values = counts["count"].to_numpy()
-    sites["counted"], sites["busy"] = (
-        np.bincount(site, test) > 0 for test in (~np.isnan(values), values > 0)
-    )
+    sites["peak"] = pd.Series(values / counts["hours"].to_numpy()).groupby(site).max()
+    sites["counted"] = sites["peak"].notna()
     # Whether an id has two counts at one time, which only their directions tell apart.
     sites["repeated"] = False
     if sites["direction"].nunique() > 1:
