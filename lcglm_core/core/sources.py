@@ -18,7 +18,7 @@ ROLES = {
     "routes": "Routes",
     "links": "Links",
     "nodes": "Nodes",
-    "turns": "Banned turns",
+    "turns": "Turns",
     "gmns": "GMNS tables",
     "frozen": "Frozen cells",
 }

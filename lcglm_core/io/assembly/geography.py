@@ -9,7 +9,7 @@ import shapely
 from scipy.spatial.distance import cdist
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
 from lcglm_core.io.assembly.matrices import half_nearest
 from lcglm_core.io.formats.projection import to_lonlat
 from lcglm_core.io.roles.places import LONLAT, PLANE, Layer
@@ -44,10 +44,11 @@ def in_one_system(layers: Mapping[str, Layer], findings: list[Finding]) -> tuple
         )
         layers[key] = moved or _moved(layer, None)
         if moved is None:
-            message = (
+            message = Doubt(
                 f"The coordinates of {layer.name} are not in the same system as those of "
-                f"{listed(dict.fromkeys(other.name for other in projected.values()))}, and were left out. "
-                'Set its `crs`, such as "EPSG:27700".'
+                f"{listed(dict.fromkeys(other.name for other in projected.values()))}, and were left out.",
+                'Set its `crs`, such as "EPSG:27700".',
+                effect=0.3,
             )
             findings.append(Finding("warning", message))
     return layers, True
@@ -98,9 +99,8 @@ def zone_places(layer: Layer, zones: pd.Index, findings: list[Finding]) -> pd.Da
         findings.append(Finding("note", message))
     places = blank_places(zones, layer.table[at >= 0].set_index(zones[at[at >= 0]]))
     if len(lacking := zones.difference(zones[at[at >= 0]], sort=False)):
-        findings.append(
-            Finding("warning", f"{layer.name} lacks zone {listed(lacking)}. Maps may leave them out.")
-        )
+        doubt = Doubt(f"{layer.name} lacks zone {listed(lacking)}.", "Maps may leave them out.", effect=0.1)
+        findings.append(Finding("warning", doubt))
     return places
 
 

@@ -10,7 +10,8 @@ import shapely
 from lcglm_core.core.messages import Finding
 from lcglm_core.io.reading import Reading
 from lcglm_core.io.roles.gmns import looked_up
-from lcglm_core.io.roles.places import Layer, as_lines
+from lcglm_core.io.roles.links import as_lines
+from lcglm_core.io.roles.places import Layer
 from lcglm_core.io.roles.uses import barred
 
 

@@ -56,7 +56,8 @@ def links_and_nodes(
         places[at[unknown]] = points[unknown]
     nodes[["x", "y"]] = places
     if 0 < len(lost := ends[np.isnan(places[: len(ends), 0])]) < len(ends):
-        findings.append(Finding("warning", f"There are no coordinates for node {listed(lost)}."))
+        lead = f"There are no coordinates for node {listed(lost)}."
+        findings.append(Finding("warning", Doubt(lead, "Maps leave their links out.", effect=0.1)))
     links = _one_way(links.assign(geometry=lines), layer.name)
     points, line = shapely.get_coordinates(links["geometry"].to_numpy(), return_index=True)
     pieces = (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcglm_core.core.data import Floats, Ints
-from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
 from lcglm_core.io.assembly import geography
 from lcglm_core.io.log import Question
 from lcglm_core.io.parsed import Matrix
@@ -124,9 +124,10 @@ def cost_matrix(reading: Reading, zones: pd.Index, needed: Mask, findings: list[
     free = (costs == 0) & ~marks
     np.fill_diagonal(free, False)
     if free.any():
-        message = (
+        message = Doubt(
             f"{name} has a cost of 0 between different zones, for {_pairs(free, zones)}, so those trips are "
-            "taken to be the cheapest. If 0 stands for no path, set no_path = [0]."
+            "taken to be the cheapest.",
+            "If 0 stands for no path, set no_path = [0].",
         )
         findings.append(Finding("warning", message))
     blank = np.isnan(costs)
@@ -134,24 +135,29 @@ def cost_matrix(reading: Reading, zones: pd.Index, needed: Mask, findings: list[
         return costs
     if marks.any():
         spelled = listed((f"{mark:.10g}" for mark in pd.unique(costs[marks])), 4)
-        message = f"In {name}, {spelled} was read as no path, for {_pairs(marks, zones)}. They get no trips."
+        message = Doubt(
+            f"In {name}, {spelled} was read as no path, for {_pairs(marks, zones)}.",
+            "They get no trips.",
+            effect=0.3,
+        )
         findings.append(Finding("warning", message))
     costs = np.where(marks | blank, np.inf, costs)
     within = np.flatnonzero(blank.diagonal() & ~absent)
     np.fill_diagonal(blank, False)
     blank[absent], blank[:, absent] = False, False
     if blank.any():
-        message = (
-            f"{name} has a blank or no value for {_pairs(blank, zones)}, read as no path. They get no trips."
-        )
+        lead = f"{name} has a blank or no value for {_pairs(blank, zones)}, read as no path."
+        advice = "They get no trips."
         if not (blank & blank.T).any() and 2 * np.count_nonzero(blank) == len(zones) * (len(zones) - 1):
-            message += " If costs are the same both ways, fill in the other half of the matrix."
-        findings.append(Finding("warning", message))
+            advice += " If costs are the same both ways, fill in the other half of the matrix."
+        findings.append(Finding("warning", Doubt(lead, advice)))
     if len(within):
         costs[within, within] = half_nearest(costs[within])
-        message = (
-            f"{name} has a blank or no value for trips within zone {listed(zones[within])}. Each was given "
-            "half the cost to its nearest neighbour. Write inf there to rule out intrazonal trips."
+        message = Doubt(
+            f"{name} has a blank or no value for trips within zone {listed(zones[within])}.",
+            "Each was given half the cost to its nearest neighbour. Write inf there to rule out intrazonal "
+            "trips.",
+            effect=0.3,
         )
         findings.append(Finding("warning", message))
     return costs
@@ -173,10 +179,8 @@ def trip_matrix(reading: Reading, zones: pd.Index, needed: Mask, findings: list[
         )
     if (absent & needed).any():
         outcome = "which get no trips from it" if is_seed else "which are not compared"
-        message = (
-            f"{name} lacks zone {listed(zones[absent & needed])}, {outcome}. Check that the ids are the same."
-        )
-        findings.append(Finding("warning", message))
+        lead = f"{name} lacks zone {listed(zones[absent & needed])}, {outcome}."
+        findings.append(Finding("warning", Doubt(lead, "Check that the ids are the same.")))
     blank = np.isnan(trips)
     if blank.any():
         trips = np.where(blank, 0.0, trips) if is_seed else trips

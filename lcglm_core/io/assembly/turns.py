@@ -88,8 +88,8 @@ def _matched(
         )
     if len(lost):
         doubt = Doubt(
-            f"The network has no such turn as {counted(len(lost), 'row')} of {name} name"
-            f"{'s' * (len(lost) == 1)}, so routes may take a wrong turn there.",
+            f"No turn of the network fits {counted(len(lost), 'row')} of {name}, so a turn may be wrongly "
+            "allowed or banned.",
             "Check the ids, and that they are in the order of travel.",
             rows=[{"Turn": " > ".join(ends), "Row": row} for row, *ends in lost[["row", *keys]].to_numpy()],
             effect=0.4,

@@ -158,8 +158,8 @@ def _whole(stated: dict[str, str], key: str) -> int:
 
 
 def _mismatch(name: str, stated: str, found: str) -> tuple[Finding, ...]:
-    message = f"{name} states {stated} at its top, but holds {found}. Check that the file is whole."
-    return (Finding("warning", message),)
+    doubt = Doubt(f"{name} states {stated} at its top, but holds {found}.", "Check that the file is whole.")
+    return (Finding("warning", doubt),)
 
 
 # Its files of nodes and flows may look like any other table, so the name may have to tell.

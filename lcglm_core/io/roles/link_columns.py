@@ -170,6 +170,7 @@ def _costs(fields: Fields) -> dict[str, Floats]:
         log.note(f"The cost of each link of {log.name} was taken to be {basis}.")
     if (closed := no_path(cost)).any():
         rows = listed(fields.table.rows[closed.any(axis=0)], 5)
-        log.warn(f"The links in row {rows} of {log.name} cost {cost[closed][0]:g}, which was read as closed.")
+        lead = f"The links in row {rows} of {log.name} cost {cost[closed][0]:g}, which was read as closed."
+        log.warn(Doubt(lead, "Give a cost to any that is open.", effect=0.3))
     cost = np.where(closed, np.inf, cost)
     return {"cost": cost[0], "cost" + BACK: cost[1]}

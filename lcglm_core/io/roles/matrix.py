@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import InputError, counted, listed
+from lcglm_core.core.messages import Doubt, InputError, counted, listed
 from lcglm_core.io import limits
 from lcglm_core.io.content import Content, table_of
 from lcglm_core.io.log import Log
@@ -213,10 +213,8 @@ def _square(table: Table, log: Log, sort: Sort) -> Matrix:
     if top[-1] == "" and top[0] in side and not (table.blank(-1).all() or side[-1] == ""):
         top = top[:-1].insert(0, "")  # R writes no corner cell.
     if _TO_FROM.fullmatch(top[0]) and log.option("transpose") is None:
-        log.warn(
-            f"The corner of {log.name} says “{top[0]}”, but its rows were read as origins. If they are "
-            "destinations, set transpose = true."
-        )
+        lead = f"The corner of {log.name} says “{top[0]}”, but its rows were read as origins."
+        log.warn(Doubt(lead, "If they are destinations, set transpose = true."))
     rows, columns = np.ones(len(side), dtype=bool), np.arange(len(top)) > 0
     columns &= top.isin(side) | ~top.map(names.plain).isin(names.NAMES["zones"]["name"])
     others = np.flatnonzero(columns & ~top.isin(side)).tolist()

@@ -6,7 +6,8 @@ from typing import Any
 from lcglm_core.io.content import Content
 from lcglm_core.io.log import Log
 from lcglm_core.io.roles import gmns
-from lcglm_core.io.roles.places import read_links, read_nodes
+from lcglm_core.io.roles.links import read_links
+from lcglm_core.io.roles.places import read_nodes
 from lcglm_core.io.roles.routes import read_routes
 from lcglm_core.io.roles.turns import read_turns
 
