@@ -5,6 +5,7 @@ import numpy as np
 from lcglm_core.core.messages import Doubt, counted, listed
 from lcglm_core.core.settings import NetworkModel
 from lcglm_core.network.methods.solution import Solution
+from lcglm_core.network.misfit import misfits
 
 MOST_EXCUSED_ERROR = 0.03
 """A learnt count error grows to cover the very contradiction that should be reported, so it is capped."""
@@ -12,10 +13,11 @@ OUTSIZED = 10
 """No route carries so many times the largest count, and its own seed, unless a model has run away."""
 
 
-def warnings(solution: Solution, model: NetworkModel) -> tuple[str, ...]:
+def warnings(solution: Solution, model: NetworkModel, *, seeded: bool) -> tuple[str, ...]:
     """Non-convergence comes first."""
     found = (
         _unconverged(solution),
+        *misfits(solution, model, seeded=seeded),
         *_findings(solution, "warning"),
         _contradicted(solution, model),
         _unseen(solution),

@@ -10,13 +10,21 @@ from scipy import sparse
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import InputError
-from lcglm_core.core.results import Flows, Result
+from lcglm_core.core.results import Flows, Period, Result
+from lcglm_core.network.methods.equilibrium.posterior import Equilibrium, InEquilibrium
 from lcglm_core.network.methods.method import Method
 from lcglm_core.network.methods.solution import Solution
 from lcglm_core.network.observe.system import System
 from lcglm_core.network.posterior.advice import advise
 from lcglm_core.network.posterior.counts import COLUMNS, judge_counts
 from lcglm_core.network.posterior.loads import Loads, NetworkFlows
+from lcglm_core.network.posterior.roads import (
+    counts_as_coded,
+    demanded_corrections,
+    gap_table,
+    road_columns,
+    route_links,
+)
 
 T = TypeVar("T")
 
@@ -46,6 +54,25 @@ class NetworkResult(Result):
         """The routes that the period's flows take, and what each count sees of them."""
         return self._solution.systems[period]
 
+    def equilibrium(self, period: int = 0) -> Equilibrium | None:
+        """The period's assignment and corrections, where routes responded to traffic within the fit."""
+        posterior = self._solution.posteriors[period]
+        return posterior.state if isinstance(posterior, InEquilibrium) else None
+
+    def corrections(self, period: int = 0) -> pd.DataFrame | None:
+        """The links whose costs the counts show to be miscoded; None unless fitted in equilibrium.
+
+        `link`, `correction` (the factor on its time), `evidence` (in standard errors), and its flow as
+        corrected and as coded, `estimate` and `as_coded`.
+        """
+        state = self.equilibrium(period)
+        return state and demanded_corrections(self.system(period), state)
+
+    def gaps(self, period: int = 0) -> pd.DataFrame | None:
+        """`iteration, round, gap` of the assignment; None unless fitted in equilibrium."""
+        state = self.equilibrium(period)
+        return state and gap_table(state)
+
     def flows(self, period: int = 0) -> Flows:
         return self._once(("flows", period), lambda: NetworkFlows.of(self._loads(period)))
 
@@ -53,7 +80,8 @@ class NetworkResult(Result):
         """`route, origin, destination`, the five columns of `Ranges`, and `seen`.
 
         An unseen route crosses no link that was counted in the period. It follows the seed, its zones or
-        similar routes where the model has them; otherwise its five numbers are NaN.
+        similar routes where the model has them; otherwise its five numbers are NaN. Generated routes list
+        their `links`.
         """
         return self._once(("routes", period), lambda: self._routes(self._loads(period))).copy()
 
@@ -62,13 +90,17 @@ class NetworkResult(Result):
         ranges = loads.ranges(sparse.eye_array(len(table), len(loads.mean), format="csr"))
         seen = (loads.matrix @ (loads.sample.rows >= 0))[: len(table)] > 0
         ids = {name: table[name].array for name in ("route", "origin", "destination")}
-        return pd.DataFrame({**ids, **ranges._asdict(), "seen": seen})
+        generated = {"links": route_links(loads.system)} if loads.system.data.routes is None else {}
+        return pd.DataFrame({**ids, **ranges._asdict(), "seen": seen, **generated})
 
     def links(self, period: int = 0) -> pd.DataFrame:
         """`link, count` (NaN if uncounted), the five columns of `Ranges`, `slack` and `complete`.
 
         One row for each link that a route uses. `estimate` is the routes' flow, without the slack.
         `complete` is False where some route over the link has no estimate; NaN where none has.
+
+        A fit in equilibrium adds `time`, `saturation` (flow over the coded capacity; 0 with none),
+        `correction` (the factor learnt for the link's time) and `as_coded` (its flow with no corrections).
         """
         return self._once(("links", period), lambda: self._links(period)).copy()
 
@@ -86,7 +118,10 @@ class NetworkResult(Result):
         count[place] = counts["count"].to_numpy()[rows] * system.schedule.scales[rows]
         slack[place] = np.append(loads.slacks, 0)[system.count_sites[rows]]
         columns = {"link": ids.array, "count": count, **loads.ranges(sums[used])._asdict()}
-        return pd.DataFrame({**columns, "slack": slack, "complete": loads.complete(sums[used])})
+        columns |= {"slack": slack, "complete": loads.complete(sums[used])}
+        if state := self.equilibrium(period):
+            columns |= {name: values[used] for name, values in road_columns(state).items()}
+        return pd.DataFrame(columns)
 
     def counts(self, *, every: bool = False) -> pd.DataFrame:
         """The study's counts, all periods, with what the model makes of each.
@@ -94,6 +129,7 @@ class NetworkResult(Result):
         Added columns: `estimate, lower, upper` (routes plus slack), `slack`, `predicted` (from the
         other counts alone; NaN where they cannot tell) and `surprise` (count less predicted, in
         standard deviations). A date with no fitted count is predicted from the other dates of its period.
+        A fit in equilibrium adds `as_coded`, the flow on the network without its corrections.
 
         Counts that are to be ignored, or that no route with an estimate crosses, are left out unless
         `every` is set. That adds `unrouted` (no route passes, so the estimate is 0) and `reason` (why a
@@ -107,7 +143,20 @@ class NetworkResult(Result):
 
     def _counts(self) -> pd.DataFrame:
         periods = [self._loads(period) for period in range(len(self.periods))]
-        return judge_counts(periods, getattr(self.model, "count_error", 0.0))
+        table = judge_counts(periods, getattr(self.model, "count_error", 0.0))
+        states = [state for period in range(len(periods)) if (state := self.equilibrium(period))]
+        if states:
+            schedule = self.system().schedule
+            flows = (
+                np.array([counts_as_coded(self.system(), state) for state in states])
+                / schedule.hours[:, None]
+            )
+            hourly = np.full(len(table), np.nan)
+            for when, rows in table.groupby(["date", "period"]).indices.items():
+                if sources := schedule.sources(Period(*when)):
+                    hourly[rows] = flows[sources][:, rows].mean(axis=0)
+            table["as_coded"] = (hourly * table["hours"]).where(table["estimate"].notna())
+        return table
 
     def _through(self, link: str, period: int) -> Floats:
         """Each flow's traffic on one link."""
@@ -150,6 +199,13 @@ class NetworkResult(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         labelled = [name for name in ("date", "period") if any(getattr(p, name) for p in self.periods)]
+        each: dict[str, Callable[[int], Any]] = {
+            "flows": self._pairs,
+            "routes": self.routes,
+            "links": self.links,
+        }
+        if self.equilibrium():
+            each |= {"corrections": self.corrections, "assignment": self.gaps}
         tables = {
             name: pd.concat(
                 [
@@ -158,10 +214,21 @@ class NetworkResult(Result):
                 ],
                 ignore_index=True,
             )
-            for name, table in (("flows", self._pairs), ("routes", self.routes), ("links", self.links))
+            for name, table in each.items()
         }
         counts = self.counts(every=True)
         dated = [name for name in ("date", "period") if (counts[name] != "").any()]
-        tables["counts"] = counts[["link", "kind", "role", "count", *COLUMNS, *dated, "reason"]]
+        tables["counts"] = counts[
+            [
+                "link",
+                "kind",
+                "role",
+                "count",
+                *COLUMNS,
+                *dated,
+                "reason",
+                *counts.columns.intersection(["as_coded"]),
+            ]
+        ]
         optional = {"coefficients": self.coefficients, "tld": self.tld, "cross_validation": self.cv_curve}
         return tables | {name: table.copy() for name, table in optional.items() if table is not None}

@@ -6,6 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+
+from lcglm_core.core.data import Floats, Ints
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -18,6 +21,18 @@ def compiled(function: F) -> F:
         return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:
         return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+@compiled
+def add_outer_products(total: Floats, starts: Ints, columns: Ints, values: Floats, weights: Floats) -> None:
+    """Add the weighted outer products of compressed rows to a matrix that will have its transpose added."""
+    for row in range(len(weights)):
+        end = np.uint64(starts[row + 1])
+        for one in range(np.uint64(starts[row]), end):
+            line, scaled = total[np.uint64(columns[one])], weights[row] * values[one]
+            line[np.uint64(columns[one])] += scaled * values[one] / 2
+            for other in range(one + np.uint64(1), end):
+                line[np.uint64(columns[other])] += scaled * values[other]
 
 
 def side_by_side(work: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:

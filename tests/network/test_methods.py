@@ -65,8 +65,9 @@ def test_adjust_looks_for_other_solutions_when_asked(tiny, monkeypatch):
 
     adjust, other = adjusting.adjust, tiny(FORK, {"left": 400, "right": 300}, seeds=[180, 330])
 
-    def two_modes(system, model, progress, distrust):
-        return adjust(observe(other.data, model, "seed") if distrust > 1 else system, model, progress)
+    def two_modes(routing, model, progress, distrust):
+        rival = adjusting.FixedRouting(observe(other.data, model, "seed"))
+        return adjust(rival if distrust > 1 else routing, model, progress)
 
     monkeypatch.setattr(adjusting, "adjust", two_modes)
     (doubt,) = estimate(study.with_model(check_modes=True)).warnings

@@ -1,16 +1,17 @@
 """All that the rest of the program asks of a method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from lcglm_core.core.messages import InputError, Progress, listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.settings import NetworkModel
 from lcglm_core.network.methods.solution import Solution
-from lcglm_core.network.observe.building import observe
+from lcglm_core.network.observe.building import build_system, observe
 from lcglm_core.network.observe.paths import has_seed
 from lcglm_core.network.observe.system import System
+from lcglm_core.network.supply.delay import can_be_congested
 
 _ZONE_KEYS = ("cost", "gravity", "seed", "same_zones")
 _LINK_DESIGNS = {
@@ -51,6 +52,8 @@ class Method(ABC):
     """Whether the result is the seed, changed, and so is to be judged by how far it has moved."""
     freezes: ClassVar[bool] = False
     """Whether frozen cells stay at the seed."""
+    reroutes: ClassVar[bool] = False
+    """Whether routes respond to traffic within its fit. The others are fitted and assigned in turn."""
     zone_terms: ClassVar[bool] = False
     """Whether it reads `cost`, `gravity`, `seed` and `same_zones`."""
 
@@ -73,6 +76,11 @@ class Method(ABC):
                 f"The model sets `{self.seed_setting(model)}`, but the study has no seed. Add a seed matrix "
                 "or a seed column in the route table, or change that setting."
             )
+        if model.route_choice == "equilibrium" and data.routes is not None:
+            raise InputError(
+                f"Routes cannot respond to traffic, because {data.files.get('routes', 'a route table')} "
+                "gives them. Leave it out and give the links with their end nodes, or choose fixed routes."
+            )
         if model.pooling not in self.poolings:
             raise InputError(
                 f'`pooling = "{model.pooling}"` goes only with `design = "links"`. Choose "separate" or '
@@ -82,6 +90,10 @@ class Method(ABC):
     def observe(self, data: NetworkData, model: NetworkModel) -> System:
         """The routes to start from, and what each count sees of them."""
         return observe(data, model, "seed" if self.seed_setting(model) else "all")
+
+    def with_bands(self, system: System, trips: Sequence[float]) -> System:
+        """The starting system again, with bands that hold shares scaled to each period's trips."""
+        return build_system(system.data, system.paths, system.active, trips)
 
     def choose_slack(self, system: System, model: NetworkModel) -> dict[str, Any]:
         """What `slack = "auto"` comes to: on, where exact counts contradict each other."""
@@ -108,6 +120,8 @@ class Method(ABC):
         """How trips were given their routes."""
         if system.data.routes is not None:
             return []
+        if model.route_choice == "equilibrium" and can_be_congested(system.data, model):
+            return ["Routes are those of an equilibrium of the fitted trips, on the network as coded."]
         if model.routes_per_pair == 1:
             return ["Every trip takes the cheapest path, whatever the congestion."]
         return [f"Trips take up to {model.routes_per_pair} different paths between two zones."]

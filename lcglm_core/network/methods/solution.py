@@ -12,6 +12,7 @@ from scipy import sparse
 from lcglm_core.core.data import Floats
 from lcglm_core.core.results import Ranges
 from lcglm_core.network.observe.system import System
+from lcglm_core.network.supply.assignment import Assignment
 from lcglm_core.numerics.intervals import gamma_interval, log_gamma_interval
 from lcglm_core.numerics.linalg import scale_columns
 
@@ -89,6 +90,10 @@ class Solution:
     cv_curve: pd.DataFrame | None = None
     scatter: float = 0.0
     """How far actual flows stray, as a share of them, beyond what the posteriors allow for."""
+    assignments: tuple[Assignment, ...] = ()
+    """The equilibria that gave the routes, if any did."""
+    capacities: tuple[Floats, ...] = ()
+    """By period, the links' capacities as coded, where the fit was made in equilibrium."""
 
     def route_flows(self, period: int) -> Floats:
         """The estimate of each route of the period's route table."""

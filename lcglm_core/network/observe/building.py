@@ -32,11 +32,16 @@ def observe(data: NetworkData, model: NetworkModel, flows: Literal["all", "seed"
 
 
 def build_system(
-    data: NetworkData, paths: Paths, active: np.ndarray, banded_trips: Sequence[float] = ()
+    data: NetworkData,
+    paths: Paths,
+    active: np.ndarray,
+    banded_trips: Sequence[float] = (),
+    *,
+    unrouted: bool = False,
 ) -> System:
     """Bands that hold shares are fitted only once `banded_trips` gives their total in each period."""
     file = data.files.get("counts", "The counts")
-    sites = find_sites(data, paths, active, with_shares=len(banded_trips) > 0)
+    sites = find_sites(data, paths, active, with_shares=len(banded_trips) > 0, unrouted=unrouted)
     fitted = (sites.of_counts >= 0) & (data.counts["role"].to_numpy() == "fit")
     if not fitted.any():
         cause = sites.findings[0].message if sites.findings else f'{file}: give some counts the role "fit".'
@@ -52,6 +57,8 @@ def build_system(
         active=active,
         crossings=sites.crossings,
         names=sites.names,
+        numbers=sites.numbers,
+        banded_trips=tuple(banded_trips),
         count_sites=sites.of_counts,
         share_sites=sites.of_totals[sites.is_share],
         schedule=schedule,

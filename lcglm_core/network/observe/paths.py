@@ -10,7 +10,9 @@ from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
 from lcglm_core.core.network_data import NetworkData, Routes
 from lcglm_core.core.settings import NetworkModel
-from lcglm_core.network.supply.routing import generate_routes, link_costs
+from lcglm_core.network.supply.costs import link_costs
+from lcglm_core.network.supply.routing import generate_routes
+from lcglm_core.numerics.linalg import indicators
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,15 +43,22 @@ class Paths:
     def __len__(self) -> int:
         return len(self.origin)
 
+    def cells(self, zones: int, width: int) -> tuple[Ints, sparse.csr_array]:
+        """The cells that have flows, as `origin × zones + destination`, and (cells, width) their sums."""
+        keys, cell = np.unique(self.origin * zones + self.destination, return_inverse=True)
+        return keys, indicators(np.append(cell, np.full(width - len(cell), -1)), len(keys)).T.tocsr()
+
 
 def has_seed(data: NetworkData) -> bool:
     return data.seed is not None or (data.routes is not None and "seed" in data.routes.table)
 
 
-def build_paths(data: NetworkData, model: NetworkModel, *, seeded: bool = False) -> Paths:
-    """With `seeded`, routes are generated only for the pairs that the seed gives trips."""
+def build_paths(
+    data: NetworkData, model: NetworkModel, *, seeded: bool = False, routes: Routes | None = None
+) -> Paths:
+    """On these routes, or else the study's, or generated ones: with `seeded`, only for the seed's pairs."""
     findings = []
-    routes = data.routes
+    routes = routes or data.routes
     if routes is None:
         pairs = np.argwhere(data.seed > 0) if seeded and data.seed is not None else None
         routes = generate_routes(

@@ -22,6 +22,8 @@ class Sites:
     crossings: sparse.csr_array
     """(R, K)."""
     names: tuple[str, ...]
+    numbers: Ints
+    """Of each site among all the study's, which do not depend on the routes."""
     of_counts: Ints
     """The site of each of the study's counts; -1 where no flow passes it."""
     of_totals: Ints
@@ -31,15 +33,17 @@ class Sites:
     findings: tuple[Finding, ...]
 
 
-def find_sites(data: NetworkData, paths: Paths, active: np.ndarray, *, with_shares: bool) -> Sites:
-    """Only `active` flows pass a site. Bands that hold shares are sites only if asked for."""
-    counts = data.counts
-    keys = list(zip(counts["kind"].tolist(), counts["links"].tolist(), strict=True))
-    labels = dict(zip(keys, counts["link"].tolist(), strict=True))
-    order = sorted(labels, key=lambda key: (key[0] != "link", key))
-    place = {key: site for site, key in enumerate(order)}
-    of_counts = np.array([place[key] for key in keys], dtype=np.intp)
-    crossings, names = _crossings(data, paths, order), [labels[key] for key in order]
+def find_sites(
+    data: NetworkData, paths: Paths, active: np.ndarray, *, with_shares: bool, unrouted: bool = False
+) -> Sites:
+    """Only `active` flows pass a site. Bands that hold shares are sites only if asked for.
+
+    With `unrouted`, counts keep their sites though no route passes them so far.
+    """
+    counts, counted = data.counts, CountSites(data)
+    crossings = counted.crossings(paths.incidence, paths.routes.starts, paths.routes.steps)
+    crossings.sort_indices()
+    names, of_counts, first_total = counted.names, counted.of_counts, len(counted.names)
     totals, is_share = np.empty(0), np.empty(0, dtype=bool)
     for members, these_names, values, shares in _totals(data, paths, with_shares):
         crossings, names = sparse.hstack([crossings, members], format="csr"), names + these_names
@@ -49,15 +53,17 @@ def find_sites(data: NetworkData, paths: Paths, active: np.ndarray, *, with_shar
     crossings.data *= np.repeat(active, np.diff(crossings.indptr))
     crossings.eliminate_zeros()
     used = np.bincount(crossings.indices, minlength=len(names)) > 0
-    heeded = np.bincount(of_counts, counts["role"].to_numpy() != "ignore", len(order))
+    used[:first_total] |= unrouted and np.bincount(of_counts, counts["links"].map(len), first_total) > 0
+    heeded = np.bincount(of_counts, counts["role"].to_numpy() != "ignore", first_total)
     lost = ~used & (np.concatenate([heeded, totals]) > 0)
     renumbered = np.where(used, np.cumsum(used) - 1, -1)
-    kept = used[len(order) :]
+    kept = used[first_total:]
     return Sites(
         crossings=crossings if used.all() else crossings[:, np.flatnonzero(used)],
         names=tuple(names[site] for site in np.flatnonzero(used)),
+        numbers=np.flatnonzero(used),
         of_counts=renumbered[of_counts],
-        of_totals=renumbered[len(order) :][kept],
+        of_totals=renumbered[first_total:][kept],
         totals=totals[kept],
         is_share=is_share[kept],
         findings=tuple(_left_out(data.files.get("counts", "The counts"), names, lost, routed)),
@@ -88,33 +94,44 @@ def _left_out(file: str, names: list[str], lost: np.ndarray, routed: np.ndarray)
             yield Finding("warning", Doubt(lead, way_out, rows=rows, effect=0.4))
 
 
-def _crossings(data: NetworkData, paths: Paths, sites: list[tuple[str, tuple[str, ...]]]) -> sparse.csr_array:
-    row_of = {link: row for row, link in enumerate(data.links["link"].tolist())}
-    summed, turns = [], []
-    for site, (kind, links) in enumerate(sites):
-        rows = [row_of.get(link, -1) for link in links]
-        if kind != "turn":
-            summed += [(row, site) for row in rows if row >= 0]
-        elif min(rows, default=-1) >= 0:
-            turns.append((site, rows))
-    links_, sites_ = np.array(summed, dtype=np.intp).reshape(-1, 2).T
-    crossings = paths.incidence @ sparse.csr_array(
-        (np.ones(len(summed)), (links_, sites_)), (len(row_of), len(sites))
-    )
-    if turns:
-        steps, starts = paths.routes.steps, paths.routes.starts
-        visits = indicators(steps, len(row_of)).tocsc()
+class CountSites:
+    """The distinct links, turns and screenlines that have counts. They are the first of a study's sites."""
+
+    def __init__(self, data: NetworkData) -> None:
+        counts = data.counts
+        keys = list(zip(counts["kind"].tolist(), counts["links"].tolist(), strict=True))
+        labels = dict(zip(keys, counts["link"].tolist(), strict=True))
+        order = sorted(labels, key=lambda key: (key[0] != "link", key))
+        place = {key: site for site, key in enumerate(order)}
+        self.of_counts = np.array([place[key] for key in keys], dtype=np.intp)
+        self.names = [labels[key] for key in order]
+        row_of = {link: row for row, link in enumerate(data.links["link"].tolist())}
+        summed, self._turns = [], []
+        for site, (kind, links) in enumerate(order):
+            rows = [row_of.get(link, -1) for link in links]
+            if kind != "turn":
+                summed += [(row, site) for row in rows if row >= 0]
+            elif min(rows, default=-1) >= 0:
+                self._turns.append((site, rows))
+        cells = tuple(np.array(summed, dtype=np.int32).reshape(-1, 2).T)
+        self.links = sparse.csr_array((np.ones(len(summed)), cells), (len(row_of), len(order)))
+        """(links, sites): the links that each site sums; none for a turn."""
+
+    def crossings(self, incidence: sparse.csr_array, starts: Ints, steps: Ints) -> sparse.csr_array:
+        """(flows, sites). The first flows are the routes that `starts` and `steps` describe."""
+        crossings = incidence @ self.links
+        if not self._turns:
+            return crossings
+        visits = indicators(steps, incidence.shape[1]).tocsc()
         found = []
-        for site, rows in turns:
+        for site, rows in self._turns:
             first = visits.indices[visits.indptr[rows[0]] : visits.indptr[rows[0] + 1]]
             route = np.searchsorted(starts, first, side="right") - 1
             room = first + len(rows) <= starts[route + 1]
             route = route[room][(steps[first[room, None] + np.arange(len(rows))] == rows).all(axis=1)]
             found.append([route, np.full(len(route), site)])
         entries = np.hstack(found)
-        crossings = crossings + sparse.csr_array((np.ones(entries.shape[1]), tuple(entries)), crossings.shape)
-    crossings.sort_indices()
-    return crossings
+        return crossings + sparse.csr_array((np.ones(entries.shape[1]), tuple(entries)), crossings.shape)
 
 
 def _totals(

@@ -45,8 +45,12 @@ class System:
     """(R, K): how often each flow passes each site; empty rows for structural zeros."""
     names: tuple[str, ...]
     """(K,)."""
+    numbers: Ints
+    """(K,): each site's number among all the study's, which is the same whatever the routes."""
     count_sites: Ints
     """The site of each of the study's counts, set-aside ones too; -1 where no flow passes it."""
+    banded_trips: tuple[float, ...]
+    """By period, the total to which bands that hold shares were scaled."""
     share_sites: Ints
     """The bands that hold shares, and so were scaled to an earlier fit."""
     schedule: Schedule

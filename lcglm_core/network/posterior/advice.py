@@ -8,7 +8,7 @@ from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.network.methods.solution import Posterior
 from lcglm_core.network.observe.system import System
-from lcglm_core.numerics.linalg import indicators, scale_columns
+from lcglm_core.numerics.linalg import scale_columns
 
 SHORTLIST = 150
 """Where there are too many links to weigh all exactly, this many are, and four for each one asked for."""
@@ -31,8 +31,7 @@ def advise(system: System, posterior: Posterior, period: int, number: int) -> pd
     links.resize(links.shape[0], len(mean))
     links = scale_columns(links, mean)
     flow = links.sum(axis=1)
-    keys, cell = np.unique(paths.origin * len(system.data.zones) + paths.destination, return_inverse=True)
-    cells = indicators(np.concatenate([cell, np.full(len(mean) - len(cell), -1)]), len(keys)).T.tocsr()
+    keys, cells = paths.cells(len(system.data.zones), len(mean))
     cells = scale_columns(cells, mean)
     total = posterior.variances(cells).sum()
 

@@ -66,6 +66,15 @@ def road_types(data: NetworkData, model: NetworkModel) -> dict[str, RoadType]:
     return {name: model.road_types.get(name) or usual(name) for name in sorted(set(link_types(data)))}
 
 
+def can_be_congested(data: NetworkData, model: NetworkModel) -> bool:
+    return bool(np.isfinite(delays(data, model, np.zeros(len(data.links)), 1).capacity).any())
+
+
+def capacity_hours(model: NetworkModel, lasted: float) -> float:
+    """For a period that lasted so many hours."""
+    return model.capacity_hours or min(float(lasted), MOST_CAPACITY_HOURS)
+
+
 def link_types(data: NetworkData) -> pd.Series:
     return _column(data, "type").astype(object).fillna("").astype(str)
 
@@ -74,7 +83,9 @@ def delays(data: NetworkData, model: NetworkModel, free: Floats, hours: float) -
     """The curves as coded, with `hours` of capacity."""
     capacity, alpha, beta = (_column(data, name).astype(float) for name in ("capacity", "alpha", "beta"))
     if table := road_types(data, model):
-        usual = pd.DataFrame([dict(table[name]) for name in link_types(data)], index=data.links.index)
+        usual = (
+            pd.DataFrame(map(dict, table.values()), list(table)).loc[link_types(data)].set_axis(alpha.index)
+        )
         capacity = usual["lane_capacity"] * _column(data, "lanes")
         alpha, beta = alpha.fillna(usual["alpha"]), beta.fillna(usual["beta"])
     return Delays(

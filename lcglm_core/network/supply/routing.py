@@ -6,7 +6,6 @@ from scipy import sparse, special
 
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.network_data import NetworkData, Routes
-from lcglm_core.network.supply.costs import link_costs as link_costs
 from lcglm_core.network.supply.graph import Graph, Journeys, check_size
 from lcglm_core.network.supply.route_set import RouteSet
 

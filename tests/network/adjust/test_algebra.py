@@ -11,7 +11,7 @@ from lcglm_core.network.methods.adjust.constants import BELIEF, FIRM_BELIEFS
 from lcglm_core.network.methods.adjust.counts import pool
 from lcglm_core.network.methods.adjust.flaws import Flaws
 from lcglm_core.network.methods.adjust.linearised import Cholesky, Pieces, noises
-from lcglm_core.network.methods.adjust.pattern import Pattern, learn, multiplier
+from lcglm_core.network.methods.adjust.pattern import Pattern, learn, level_of, multiplier
 from lcglm_core.network.methods.adjust.posterior import Covariance
 from lcglm_core.network.methods.adjust.spreads import Spreads
 from lcglm_core.network.observe.building import build_system
@@ -27,7 +27,8 @@ def problem(request, region):
     flaws = Flaws(paths, np.arange(len(paths)), zones, np.empty(0))
     prior = flaws.prior()
     spreads = Spreads((*prior.components, *noises()), {})
-    pattern = Pattern(prior, pool(system.samples, system.crossings.tocsc()), scaled=True)
+    counts = pool(system.samples, system.crossings.tocsc())
+    pattern = Pattern(prior, counts, level_of(prior, counts))
     return pattern, learn(flaws, spreads, spreads.start(0), [pattern], False, silent), spreads
 
 

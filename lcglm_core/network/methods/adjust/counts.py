@@ -1,6 +1,6 @@
 """The measurements that one matrix is fitted to, and which of them look faulty."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse, special
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.observe.system import Sample
+from lcglm_core.numerics.linalg import scale_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,37 @@ class Counts:
     """The relative variance of y that comes from errors that the user gave."""
     unstated: Floats
     """What the variance of one count with no stated error is multiplied by, in that of y."""
+
+    @property
+    def miscoding(self) -> tuple[Floats, ...]:
+        """The covariance of y for a unit of each kind of error in the network. Fixed routes have none."""
+        return ()
+
+    def loads(self, flows: Floats) -> Floats:
+        """The traffic at each site, on the routes as they are."""
+        return self.crossings.T @ flows
+
+    def noise_scale(self, loads: Floats) -> Floats:
+        """Errors scale with the fitted flow: scaled by the count, low counts would weigh more."""
+        return loads + 1
+
+    def expected(self, flows: Floats) -> Floats:
+        return self.seen(self.crossings.T @ flows)
+
+    def seen(self, passing: Floats) -> Floats:
+        """The change in y, when the traffic in the columns of `crossings` changes so; a vector or columns."""
+        return passing
+
+    def pull(self, weights: Floats) -> Floats:
+        """The transpose of the map from flows to y."""
+        return self.crossings @ weights
+
+    def covariance(self, terms: Iterable[tuple[sparse.csr_array, Floats]]) -> Floats:
+        """Of y, from independent sources: each term has their rows like `crossings`, and their variances."""
+        total = np.zeros((len(self.y),) * 2)
+        for rows, variance in terms:
+            total += (rows.T.tocsr() @ scale_rows(rows, variance)).toarray()
+        return total
 
     def subset(self, kept: Ints) -> "Counts":
         parts = (self.y[kept], self.measured[:, kept], self.stated[kept], self.unstated[kept])

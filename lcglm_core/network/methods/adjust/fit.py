@@ -13,10 +13,10 @@ from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.counts import Counts, pool
 from lcglm_core.network.methods.adjust.flaws import TERMS, Flaws
 from lcglm_core.network.methods.adjust.linearised import noises
-from lcglm_core.network.methods.adjust.mode import find_mode
 from lcglm_core.network.methods.adjust.pattern import Pattern, learn, level_of
-from lcglm_core.network.methods.adjust.posterior import Adjusted, Covariance
+from lcglm_core.network.methods.adjust.posterior import Covariance
 from lcglm_core.network.methods.adjust.prior import ChangePrior
+from lcglm_core.network.methods.adjust.routing import FixedRouting, Outcome
 from lcglm_core.network.methods.adjust.spreads import Spreads
 from lcglm_core.network.methods.solution import Posterior, Solution
 from lcglm_core.network.observe.system import Sample, System
@@ -25,51 +25,76 @@ from lcglm_core.numerics.linalg import indicators
 SETTINGS = ("level_spread", "zone_spread", "slope_spread", "cell_spread", "count_error")
 
 
-def adjust(system: System, model: NetworkModel, progress: Progress, distrust: float = 1.0) -> Solution:
+class _Repeatable:
+    """Progress whose latest report can be made again."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+
+    def __call__(self, done: float, doing: str) -> None:
+        self._latest = done, doing
+        self.again()
+
+    def again(self) -> None:
+        self._progress(*self._latest)
+
+
+def adjust(routing: FixedRouting, model: NetworkModel, report: Progress, distrust: float = 1.0) -> Solution:
     """Adjust the seed to each period's counts, or to each time of day's if the dates are pooled.
 
     Learning starts from `distrust` times the variances that the seed's flaws are expected to have.
     """
+    progress = _Repeatable(report)
     progress(0.0, "Studying the seed…")
+    system = routing.system
     flaws, placing, crossings = _set_up(system, model.slack is True)
     prior = flaws.prior()
     groups = system.groups(model.pooling)
     pooled = [pool([system.samples[period] for period in group], crossings) for group in groups]
 
-    fixed = {key: value for key in SETTINGS if isinstance(value := getattr(model, key), float)}
+    settings = (*SETTINGS, *{component.setting for component in routing.components})
+    fixed = {key: value for key in settings if isinstance(value := getattr(model, key), float)}
     trusting = fixed.get("count_error") == 0
     fixed |= {"slack": tuned.SLACK_SPREAD} | ({"dispersion": 1.0, "miscount": 0.0} if trusting else {})
-    spreads = Spreads((*prior.components, *noises()), fixed)
+    spreads = Spreads((*prior.components, *routing.components, *noises()), fixed)
     scaled = fixed.get("level_spread") != 0
 
     # The quietest and the busiest period are among those that teach, so that the level's spread suits all.
-    levels = np.array([level_of(prior, counts) for counts in pooled])
+    levels = np.array([level_of(prior, routing.loaded(counts)) for counts in pooled])
     teaching = _evenly(np.argsort(levels, kind="stable"), tuned.MOST_TEACHING_PERIODS)
-    taught = {index: Pattern(prior, _thinned(prior, pooled[index]), scaled) for index in teaching.tolist()}
+    starts = scaled * levels
+    taught = {
+        index: routing.pattern(
+            prior, _thinned(routing, prior, pooled[index]), starts[index], groups[index], progress.again
+        )
+        for index in teaching.tolist()
+    }
     theta = spreads.start(np.abs(levels).max(), distrust)
     learning = part_of(progress, 0.1, 0.6)
-    theta = learn(flaws, spreads, theta, list(taught.values()), not trusting, learning)
+    theta = learn(
+        flaws, spreads, theta, list(taught.values()), not trusting, learning, routing.learning_rounds
+    )
     prior = taught[int(teaching[0])].at.prior
 
-    posteriors: dict[int, Posterior] = {}
+    posteriors: dict[int, tuple[System, Posterior]] = {}
     faulty, modes, tables = [], [], []
     for index, (group, counts) in enumerate(zip(groups, pooled, strict=True)):
         progress(0.6 + 0.4 * index / len(groups), "Adjusting the seed…")
-        pattern = taught.get(index) or Pattern(prior, counts, scaled)
-        if index not in taught or pattern.at.counts is not counts:
+        pattern = taught.get(index) or routing.pattern(prior, counts, starts[index], group, progress.again)
+        if index not in taught or pattern.counts is not counts:
             pattern.fit(counts, theta, not trusting)
-        modes.append(find_mode(pattern, theta))
+        modes.append(routing.finish(pattern, theta, not trusting))
         covariance = Covariance(pattern.at, pattern.factor, theta, spreads.doubts(theta))
         samples = [system.samples[period] for period in group]
-        for period, errors, held_out in zip(group, *_by_date(pattern, theta, samples), strict=True):
-            posteriors[period] = Adjusted(covariance, modes[-1].flows, placing, errors, held_out)
+        found = Outcome(group, pattern, modes[-1], covariance, placing, *_by_date(pattern, theta, samples))
+        posteriors |= zip(group, routing.posteriors(found), strict=True)
         tables.append(_coefficients(system, covariance, group))
         faulty.append(counts.sites[pattern.extra > 0])
 
-    chosen = {key: spreads.total(theta, key) for key in SETTINGS if key not in fixed}
+    chosen = {key: spreads.total(theta, key) for key in settings if key not in fixed}
     return Solution(
-        systems=(system,) * len(system.periods),
-        posteriors=tuple(posteriors[period] for period in range(len(system.periods))),
+        systems=tuple(posteriors[period][0] for period in range(len(system.periods))),
+        posteriors=tuple(posteriors[period][1] for period in range(len(system.periods))),
         converged=all(mode.converged for mode in modes),
         iterations=max(mode.steps for mode in modes),
         pearson=sum(mode.pearson for mode in modes),
@@ -95,11 +120,11 @@ def _set_up(system: System, slack: bool) -> tuple[Flaws, sparse.csr_array, spars
     return flaws, placing, sparse.vstack([crossings, indicators(slackened, sites)], "csr").tocsc()
 
 
-def _thinned(prior: ChangePrior, counts: Counts) -> Counts:
+def _thinned(routing: FixedRouting, prior: ChangePrior, counts: Counts) -> Counts:
     """Few enough counts to learn from, taken evenly from the smallest flow to the largest."""
     if len(counts.y) <= tuned.MOST_TEACHING_COUNTS:
         return counts
-    order = np.lexsort((counts.y, (counts.crossings.T @ prior.seed).astype(np.float32)))
+    order = np.lexsort((counts.y, routing.loaded(counts).loads(prior.seed).astype(np.float32)))
     return counts.subset(_evenly(order, tuned.MOST_TEACHING_COUNTS))
 
 

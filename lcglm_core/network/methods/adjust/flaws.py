@@ -199,4 +199,4 @@ def _scatter(cells: Cells, first_column: int, scale: float) -> tuple[Component, 
     factor = linalg.cholesky(moments / size / size[:, None] + tuned.BALANCING_SLACK * np.eye(len(size)))
     loadings = linalg.lapack.dtrtri(factor)[0] / size[:, None]
     where = slice(first_column, first_column + len(size))
-    return replace(component, loadings=loadings, columns=where, sign=-1.0), columns
+    return replace(component, loadings=loadings, columns=where, sign=-1.0, held=sums), columns

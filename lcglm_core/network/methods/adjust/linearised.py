@@ -2,7 +2,7 @@
 
 With J = Mᵀ diag(slope), the working response is normal about 0 with covariance G = J K Jᵀ + S,
 where S is the covariance of the counts about their expected flows. G is linear in the variances θ:
-those of the prior's components, and then the three of `noises`.
+those of the prior's components, those of any errors in the network, and then the three of `noises`.
 """
 
 from functools import cached_property
@@ -63,16 +63,16 @@ class LinearModel:
         self, prior: ChangePrior, counts: Counts, slope: Floats, intercept: Floats, flows: Floats
     ) -> None:
         self.prior, self.counts, self.slope, self.flows = prior, counts, slope, flows
-        self.fitted = counts.crossings.T @ flows
-        self.working = counts.y - counts.crossings.T @ intercept
+        self.fitted = counts.loads(flows)
+        self.working = counts.y - counts.expected(intercept)
 
     def seen(self, change: Floats) -> Floats:
         """J times a vector or columns."""
-        return self.counts.crossings.T @ (self.slope * change.T).T
+        return self.counts.seen(self.counts.crossings.T @ (self.slope * change.T).T)
 
     def pull(self, weights: Floats) -> Floats:
         """Jᵀ times a vector or columns."""
-        return (self.slope * (self.counts.crossings @ weights).T).T
+        return (self.slope * self.counts.pull(weights).T).T
 
     @cached_property
     def _jacobian(self) -> sparse.csr_array:
@@ -83,34 +83,25 @@ class LinearModel:
     def shared(self) -> Floats:
         """(J X)ᵀ."""
         of_ends = (self.prior.ends.T.tocsr() @ self._jacobian).toarray()
-        return np.vstack([(self._jacobian.T @ self.prior.features).T, of_ends])
+        return self.counts.seen(np.vstack([(self._jacobian.T @ self.prior.features).T, of_ends]).T).T
 
     @cached_property
     def local(self) -> dict[str, sparse.csr_array]:
         """(J Lᵦ)ᵀ for each block."""
         return {name: block.T.tocsr() @ self._jacobian for name, block in self.prior.blocks.items()}
 
-    @cached_property
-    def _local_rows(self) -> dict[str, sparse.csr_array]:
-        return {name: block.T.tocsr() for name, block in self.local.items()}
-
     def local_covariance(self, variances: dict[str, Floats]) -> Floats:
-        total = np.zeros((len(self.fitted),) * 2)
-        for name, variance in variances.items():
-            total += (self._local_rows[name] @ scale_rows(self.local[name], variance)).toarray()
-        return total
+        return self.counts.covariance((self.local[name], variance) for name, variance in variances.items())
 
     @cached_property
     def traffic(self) -> Floats:
         """Mᵀ diag(flows) M."""
-        crossings = self.counts.crossings
-        return self.counts.averaged((crossings.T.tocsr() @ scale_rows(crossings, self.flows)).toarray())
+        return self.counts.averaged(self.counts.covariance([(self.counts.crossings, self.flows)]))
 
     @cached_property
     def errors(self) -> Floats:
         """(3, m): the counters' variances for each unit of the last two θ, and the part that is given."""
-        # Errors scale with the fitted flow: scaled by the count, low counts would weigh more.
-        flow, unstated = self.fitted + 1, self.counts.unstated
+        flow, unstated = self.counts.noise_scale(self.fitted), self.counts.unstated
         return np.array(
             [unstated * flow, unstated * flow**2, self.counts.stated * flow**2 + tuned.EXACT_VARIANCE * flow]
         )
@@ -128,6 +119,8 @@ class LinearModel:
     def covariance(self, theta: Floats, extra: Floats) -> Floats:
         """G."""
         total = self.noise(theta, extra)
+        for weight, piece in zip(theta[len(self.prior.components) :], self.counts.miscoding, strict=False):
+            total += weight * piece
         total += self.local_covariance(self.prior.local_variances(theta))
         for sign in (1.0, -1.0):
             roots = [
@@ -146,8 +139,9 @@ class Pieces:
 
     def __init__(self, at: LinearModel, extra: Floats) -> None:
         self.at, self.extra = at, extra
-        count = len(at.prior.components)
-        whole, thin, owners = {count: at.traffic}, [np.empty((0, len(extra)))], []
+        whole = dict(enumerate([*at.counts.miscoding, at.traffic], len(at.prior.components)))
+        count = max(whole)
+        thin, owners = [np.empty((0, len(extra)))], []
         for index, component in enumerate(at.prior.components):
             if component.local:
                 whole[index] = at.local_covariance(dict(component.local))

@@ -4,16 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from lcglm_core.core.messages import Doubt, Progress, part_of
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.settings import NetworkModel
 from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.fit import adjust
+from lcglm_core.network.methods.adjust.routing import FixedRouting
 from lcglm_core.network.methods.method import Method
 from lcglm_core.network.methods.solution import Solution
 from lcglm_core.network.observe.system import System
+from lcglm_core.numerics.linalg import scale_columns
 
 
 class AdjustSeed(Method):
@@ -28,12 +29,16 @@ class AdjustSeed(Method):
     def seed_setting(self, model: NetworkModel) -> str:
         return 'design = "adjust"'
 
+    def routing(self, system: System, model: NetworkModel) -> FixedRouting:
+        return FixedRouting(system)
+
     def solve(self, system: System, model: NetworkModel, progress: Progress) -> Solution:
+        routing = self.routing(system, model)
         if not model.check_modes:
-            return adjust(system, model, progress)
+            return adjust(routing, model, progress)
         starts = (1.0, *tuned.OTHER_STARTS)
         shown, *others = (
-            adjust(system, model, part_of(progress, k / len(starts), (k + 1) / len(starts)), distrust)
+            adjust(routing, model, part_of(progress, k / len(starts), (k + 1) / len(starts)), distrust)
             for k, distrust in enumerate(starts)
         )
         if rows := [row for other in others if other.converged for row in _differences(shown, other)]:
@@ -50,19 +55,20 @@ class AdjustSeed(Method):
 
 
 def _differences(shown: Solution, other: Solution) -> list[dict[str, Any]]:
-    """In each period, the route that differs most among those that do by over a standard error."""
+    """In each period, the pair that differs most among those that do by over a standard error."""
     rows = []
     for period, system in enumerate(shown.systems):
-        routes, posterior = system.paths.routes.table["route"], shown.posteriors[period]
-        ours, theirs = posterior.mean[: len(routes)], other.posteriors[period].mean[: len(routes)]
-        each = sparse.eye_array(len(routes), len(posterior.mean), format="csr")
+        zones, posterior = system.data.zones, shown.posteriors[period]
+        pairs, cells = system.paths.cells(len(zones), len(posterior.mean))
+        others = other.systems[period].paths.cells(len(zones), len(other.posteriors[period].mean))[1]
+        ours, theirs = cells @ posterior.mean, others @ other.posteriors[period].mean
         gap = np.abs(ours - theirs)
-        gap[gap <= np.maximum(ours * np.sqrt(posterior.variances(each)), 1)] = 0
+        gap[gap <= np.maximum(np.sqrt(posterior.variances(scale_columns(cells, posterior.mean))), 1)] = 0
         if gap.any():
             worst = int(gap.argmax())
             rows.append(
                 {
-                    "Route": routes.iloc[worst],
+                    "Trips": " to ".join(zones[end] for end in divmod(pairs[worst], len(zones))),
                     "When": system.periods[period].label,
                     "Trips shown": round(ours[worst]),
                     "In the other solution": round(theirs[worst]),

@@ -29,25 +29,35 @@ def multiplier(change: Floats) -> tuple[Floats, Floats]:
 
 def level_of(prior: ChangePrior, counts: Counts) -> float:
     """The log of the counts' total over the seed's."""
-    return float(np.log((counts.y.sum() + 0.5) / ((counts.crossings.T @ prior.seed).sum() + 0.5)))
+    return float(np.log((counts.y.sum() + 0.5) / (counts.loads(prior.seed).sum() + 0.5)))
 
 
 class Pattern:
-    """One matrix's pattern, as it is improved. It starts at the seed, `scaled` to the counts or not."""
+    """One matrix's pattern, as it is improved. It starts at the seed, with its log raised by `level`."""
 
     factor: Cholesky
     """Of G at `at`, once fitted."""
 
-    def __init__(self, prior: ChangePrior, counts: Counts, scaled: bool) -> None:
-        self.change = scaled * level_of(prior, counts) * prior.features[:, 0]
+    def __init__(self, prior: ChangePrior, counts: Counts, level: float) -> None:
+        self.change = level * prior.features[:, 0]
         self.extra = np.zeros(len(counts.y))
         """The variance added to each count; positive for those that look faulty."""
         self.steps = 0
-        self.linearise(prior, counts, prior.seed * np.exp(self.change))
+        self.counts = counts
+        self.linearise(prior, prior.seed * np.exp(self.change))
 
-    def linearise(self, prior: ChangePrior, counts: Counts, flows: Floats) -> None:
+    def linearise(self, prior: ChangePrior, flows: Floats) -> None:
         slope = prior.seed * np.exp(self.change)
-        self.at = LinearModel(prior, counts, slope, slope * (1 - self.change), flows)
+        self.at = LinearModel(prior, self.sight(), slope, slope * (1 - self.change), flows)
+
+    def sight(self) -> Counts:
+        """The counts, with the routes by which they see the flows now."""
+        return self.counts
+
+    def advance(self, prior: ChangePrior, change: Floats, flows: Floats) -> None:
+        """Take the step that `look_ahead` found."""
+        self.change = change
+        self.linearise(prior, flows)
 
     def pull(self) -> Floats:
         """K times this is the linear model's best change."""
@@ -70,14 +80,17 @@ class Pattern:
             -tuned.STEEPEST_FALL
         )
         flows = at.slope * multiplier(at.prior.times(theta, pull) - self.change)[0]
-        stale = np.log((at.counts.crossings.T @ flows + 1) / (at.fitted + 1))
+        stale = np.log((at.counts.loads(flows) + 1) / (at.fitted + 1))
         distance = max(_typical(step, flows), _typical(stale, np.ones(len(stale))) * tuned.STALE_NOISE_WEIGHT)
         return self.change + step * (1 if self.steps < tuned.FULL_STEPS else tuned.DAMPING), flows, distance
 
     def fit(self, counts: Counts, theta: Floats, screening: bool) -> None:
         """Fit to these counts, from wherever the pattern is, with θ given."""
-        self.extra, self.steps = np.zeros(len(counts.y)), 0
-        self.linearise(self.at.prior, counts, self.at.flows)
+        self.counts, self.extra, self.steps = counts, np.zeros(len(counts.y)), 0
+        self.linearise(self.at.prior, self.at.flows)
+        self.settle(theta, screening)
+
+    def settle(self, theta: Floats, screening: bool) -> None:
         while True:
             self.factor = Cholesky(self.at.covariance(theta, self.extra))
             if screening and self.rescreen(theta):
@@ -86,8 +99,7 @@ class Pattern:
             self.steps += 1
             if distance < tuned.NEAR or self.steps == tuned.MOST_ROUNDS:
                 return
-            self.change = change
-            self.linearise(self.at.prior, counts, flows)
+            self.advance(self.at.prior, change, flows)
 
 
 def learn(
@@ -97,17 +109,18 @@ def learn(
     patterns: Sequence[Pattern],
     screening: bool,
     progress: Progress,
+    rounds: int,
 ) -> Floats:
     """Improve θ and fit the patterns, in turn. They end with the prior to use."""
     prior = patterns[0].at.prior
     drawn_for = np.zeros(len(prior.seed))
-    for round_ in range(1, tuned.MOST_ROUNDS + 1):
+    for round_ in range(1, rounds + 1):
         progress(1 - 0.6 ** (round_ - 1), "Learning how far the seed and the counts can be trusted…")
         theta, doubted = _improve(spreads, theta, patterns, screening)
         changes, flows, distances = zip(*(pattern.look_ahead(theta) for pattern in patterns), strict=True)
         for pattern in patterns:
             pattern.steps = round_
-        if round_ == tuned.MOST_ROUNDS or (max(distances) < tuned.NEAR and not doubted):
+        if round_ == rounds or (max(distances) < tuned.NEAR and not doubted):
             break
         if round_ <= tuned.REDRAWING_ROUNDS:
             drift = flaws.drift(prior, theta, np.mean([pattern.pull() for pattern in patterns], axis=0))
@@ -115,8 +128,7 @@ def learn(
             if _typical(drift - drawn_for, typical) > tuned.REDRAW_AT:
                 prior, drawn_for = flaws.prior(drift, typical), drift
         for pattern, change, these in zip(patterns, changes, flows, strict=True):
-            pattern.change = change
-            pattern.linearise(prior, pattern.at.counts, these)
+            pattern.advance(prior, change, these)
     return theta
 
 

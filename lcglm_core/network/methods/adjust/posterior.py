@@ -24,17 +24,21 @@ class Covariance:
         self.at, self.factor, self.theta, self._doubts = at, factor, theta, doubts
 
     @cached_property
-    def _swings(self) -> Floats:
+    def swings(self) -> Floats:
         """(R, k): how the estimate moves with each of the doubts about θ (Kass and Steffey's correction)."""
         at, weights = self.at, self.factor.solve(self.at.working)
-        direct = at.prior.each_times(at.pull(weights)) @ self._doubts[:, :-3].T
+        direct = at.prior.each_times(at.pull(weights)) @ self._doubts[:, : len(at.prior.components)].T
         noises = np.column_stack([at.traffic @ weights, *(at.errors[:2] * weights)]) @ self._doubts[:, -3:].T
+        for piece, doubt in zip(
+            at.counts.miscoding, self._doubts.T[len(at.prior.components) :], strict=False
+        ):
+            noises += np.outer(piece @ weights, doubt)
         return direct - at.prior.times(self.theta, at.pull(self.factor.solve(at.seen(direct) + noises)))
 
     def times(self, columns: Floats) -> Floats:
         at, prior = self.at, self.at.prior
         told = at.pull(self.factor.solve(at.seen(prior.times(self.theta, columns))))
-        return prior.times(self.theta, columns - told) + self._swings @ (self._swings.T @ columns)
+        return prior.times(self.theta, columns - told) + self.swings @ (self.swings.T @ columns)
 
     @cached_property
     def _shared_prior(self) -> Floats:
@@ -75,7 +79,7 @@ class Covariance:
                 groups = some @ prior.blocks[name]
                 part += groups.power(2) @ variance
                 seen += groups @ gains[name]
-            part += np.sum((some @ self._swings) ** 2, axis=1)
+            part += np.sum((some @ self.swings) ** 2, axis=1)
             features = some @ prior.features
             rest = sparse.hstack([sparse.csr_array((len(part), count)), some @ prior.ends, seen], "csr")
             part += np.einsum("ij,ij->i", features @ corner + 2 * (rest[:, count:] @ edge), features)
@@ -83,7 +87,21 @@ class Covariance:
         return np.maximum(found, 0)
 
 
-class Adjusted(Posterior):
+class MeanPosterior(Posterior):
+    """One whose estimates are means, not medians."""
+
+    def ranges(self, sums: sparse.csr_array, level: float, scatter: Floats | None = None) -> Ranges:
+        """The interval is that of the gamma with this mean and variance."""
+        estimate = sums @ self.mean
+        variance = self.variances(scale_columns(sums, self.mean))
+        lower, upper = gamma_interval(
+            estimate, np.minimum(variance, (tuned.MOST_SKEWED * estimate) ** 2), level
+        )
+        upper = np.maximum(upper, estimate + special.ndtri((1 + level) / 2) * np.sqrt(variance))
+        return with_actual(estimate, lower, upper, estimate if scatter is None else scatter, level)
+
+
+class Adjusted(MeanPosterior):
     """One period's posterior. `placing` (all flows, the prior's flows) puts structural zeros back."""
 
     def __init__(
@@ -104,13 +122,3 @@ class Adjusted(Posterior):
 
     def covariance_times(self, columns: Floats) -> Floats:
         return self._to_logs @ self._covariance.times(self._to_logs.T @ columns)
-
-    def ranges(self, sums: sparse.csr_array, level: float, scatter: Floats | None = None) -> Ranges:
-        """The estimates are means, so the interval is that of the gamma with this mean and variance."""
-        estimate = sums @ self.mean
-        variance = self.variances(scale_columns(sums, self.mean))
-        lower, upper = gamma_interval(
-            estimate, np.minimum(variance, (tuned.MOST_SKEWED * estimate) ** 2), level
-        )
-        upper = np.maximum(upper, estimate + special.ndtri((1 + level) / 2) * np.sqrt(variance))
-        return with_actual(estimate, lower, upper, estimate if scatter is None else scatter, level)

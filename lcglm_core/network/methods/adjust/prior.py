@@ -14,6 +14,7 @@ from scipy import sparse
 
 from lcglm_core.core.data import Floats
 from lcglm_core.numerics.linalg import Matrix
+from lcglm_core.numerics.sampling import signs
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class Component:
     sign: float = 1.0
     local: Mapping[str, Floats] = field(default_factory=dict)
     """By block, the variance of each of its groups."""
+    held: sparse.csr_array | None = None
+    """(cells, columns) where the sign is negative: the sums of cells that this component leaves unchanged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +96,33 @@ class ChangePrior:
         return sum(
             blocks[name] @ (variance * (blocks[name].T @ values).T).T for name, variance in variances.items()
         )
+
+    def draw(self, theta: Floats, random: np.random.Generator, number: int) -> Floats:
+        """(R, number): changes drawn from the prior, where each cell has one flow."""
+
+        def local(variances: Mapping[str, Floats]) -> Floats:
+            return sum(
+                (
+                    self.blocks[name] @ (np.sqrt(each)[:, None] * signs(random, len(each), number))
+                    for name, each in variances.items()
+                ),
+                start=np.zeros((len(self.seed), number)),
+            )
+
+        free = [component.held is None for component in self.components]
+        changes = local(self.local_variances(theta[: len(free)] * free))
+        shared = np.zeros((self.features.shape[1] + self.ends.shape[1], number))
+        for component, weight in zip(self.components, theta, strict=False):
+            if (loadings := component.loadings) is None:
+                continue
+            if component.held is None:
+                effects = signs(random, loadings.shape[1], number)
+            else:
+                own = local(component.local)
+                changes += np.sqrt(weight) * own
+                effects = -loadings.T @ (component.held.T @ (self.blocks["cell"].T @ own))
+            shared[component.columns] += np.sqrt(weight) * (loadings @ effects)
+        return changes + self.spread(shared)
 
     def broad_times(self, theta: Floats, values: Floats) -> Floats:
         """The same without the flows' own departures: what level, zones and slopes make of the values."""

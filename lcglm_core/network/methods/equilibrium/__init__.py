@@ -1,0 +1,1 @@
+"""Seed adjustment with routes that respond to traffic, on a network that may be miscoded."""

@@ -1,0 +1,34 @@
+"""The tuned constants of the fit in equilibrium. tests/network/test_constants.py fails when any moves."""
+
+MISCODING = {"link": 0.1, "type": 0.05, "hours": 0.05}
+"""The error to expect, before any count is seen: in one link's time or capacity, in those of a whole type of
+road, and in all capacities together."""
+PROBE_SPREAD = 0.3
+PROBES = 2
+"""Routes that would win if links were miscoded by twice as much as is usual are sought at the start, with so
+many random errors and their opposites. The counts can move traffic only onto routes that are known."""
+STEERING = 0.3
+STEERED_ROUNDS = 3
+"""In the first rounds, routes are also sought with counted links made dearer or cheaper by this share of
+their misfit, which finds the paths that the counts ask for."""
+ROUGH_GAP = 1e-3
+"""Enough for the seed's assignment, which is only a start."""
+LONGEST_CORRECTION = 0.3
+"""No round changes a link's log time or capacity by more; the derivative says little of what lies beyond."""
+LEARNING_ROUNDS = 4
+"""The spreads barely move after so many rounds, and a round that learns costs thrice one that does not."""
+STEPS = (1.0, 0.8, 0.7, 0.6, 0.5)
+"""The share of each round's step that is taken. Routes come and go, so full steps would swing."""
+SETTLED = 0.25
+"""The fit ends when the next step would move the counted flows by this share of their standard errors."""
+UNSETTLED = 1.0
+"""Where the rounds run out first, it has failed only if that step is above this."""
+LEAST_ERROR = 0.02
+"""For those two, no count's standard error is below this share of it: the assignment is no more exact."""
+LEAST_SCALE = 0.5
+"""A count's error scales with no less than this share of it. A link that the routes all but miss would
+otherwise seem exact, and its misfit would pass for a huge error in every count."""
+MOST_PROBED = 5_000
+"""Only so many journeys, those with most travel, get routes from probes and steering."""
+DRAWS = 256
+"""In a large study, ranges of route and link flows come from so many draws; their widths are good to 5%."""

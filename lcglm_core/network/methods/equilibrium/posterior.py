@@ -1,0 +1,138 @@
+"""The joint posterior of trips and corrections, and the route flows' that follows through the equilibrium."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.network.methods.adjust.linearised import Cholesky
+from lcglm_core.network.methods.adjust.posterior import Covariance, MeanPosterior
+from lcglm_core.network.methods.equilibrium import constants as tuned
+from lcglm_core.network.methods.equilibrium.pattern import RoutedPattern
+from lcglm_core.network.supply.assignment import Assignment, equilibrate
+from lcglm_core.numerics.linalg import scale_columns
+from lcglm_core.numerics.sampling import signs
+
+_MOST_EXACT = 3_000
+"""Up to this many flows, variances are exact; the work grows with the square of their number."""
+_BATCH = 64
+
+
+class Equilibrium:
+    """One period's fitted traffic. The first of `flows` are the trips of the assignment's pairs."""
+
+    def __init__(self, pattern: RoutedPattern, covariance: Covariance) -> None:
+        self.assignment, self.response, self.coded = pattern.assignment, pattern.response, pattern.coded
+        self.flows, self.corrections = pattern.flows, pattern.corrections
+        self.sight, self._covariance, self._extra = pattern.seen_by, covariance, pattern.extra
+        self.history = tuple(pattern.history)
+        self._link_variances = pattern.link_variances(covariance.theta)
+
+    @cached_property
+    def as_coded(self) -> Assignment:
+        """The fitted trips on the network without its corrections."""
+        if not self.corrections.any():
+            return self.assignment
+        return equilibrate(replace(self.assignment, delays=self.coded))
+
+    @cached_property
+    def evidence(self) -> Floats:
+        """For each link, by how many standard errors the counts ask for it to be slower."""
+        factor = self._covariance.factor
+        whitened, found = factor.whiten(self._covariance.at.working), np.zeros(len(self.coded.free))
+        for links, block in self.sight.link_blocks():
+            block = factor.whiten(block)
+            found[links] = -(whitened @ block) / np.sqrt(np.einsum("ij,ij->j", block, block) + 1e-12)
+        return found
+
+    def _given_counts(
+        self, changes: Floats, corrections: Floats, noise: Floats | float
+    ) -> tuple[Floats, Floats]:
+        """Columns of log changes and corrections, less what the counts would make of them."""
+        at, theta, sight = self._covariance.at, self._covariance.theta, self.sight
+        weights = self._covariance.factor.solve(at.seen(changes) + sight.corrected(corrections) + noise)
+        changes = changes - at.prior.times(theta, at.pull(weights))
+        return changes, corrections - sight.errors.times(self._link_variances, sight.pull_links(weights))
+
+    def times(self, flows: Floats, corrections: Floats) -> tuple[Floats, Floats]:
+        """The joint covariance of flows and corrections, times columns that have a part for each."""
+        at, swings = self._covariance.at, self._covariance.swings
+        logs = at.slope[:, None] * flows
+        prior = (
+            at.prior.times(self._covariance.theta, logs),
+            self.sight.errors.times(self._link_variances, corrections),
+        )
+        changes, corrections = self._given_counts(*prior, 0.0)
+        return at.slope[:, None] * (changes + swings @ (swings.T @ logs)), corrections
+
+    @cached_property
+    def draws(self) -> tuple[Floats, Floats]:
+        """Departures of `flows` and of `corrections` from the fit, a column a draw, by Matheron's rule."""
+        at, theta, swings = self._covariance.at, self._covariance.theta, self._covariance.swings
+        random, root = np.random.default_rng(0), Cholesky(at.noise(theta, self._extra)).lower
+        flows = np.empty((len(self.flows), tuned.DRAWS), np.float32)
+        corrections = np.empty((len(self.corrections), tuned.DRAWS), np.float32)
+        for first in range(0, tuned.DRAWS, _BATCH):
+            some, number = slice(first, first + _BATCH), min(_BATCH, tuned.DRAWS - first)
+            changes, corrections[:, some] = self._given_counts(
+                at.prior.draw(theta, random, number),
+                self.sight.errors.draw(self._link_variances, random, number),
+                root @ signs(random, len(root), number),
+            )
+            flows[:, some] = at.slope[:, None] * (changes + swings @ signs(random, swings.shape[1], number))
+        return flows, corrections
+
+
+class InEquilibrium(MeanPosterior):
+    """The assignment's routes in the system's `order`, then its `others`: cells with no route, and slacks."""
+
+    def __init__(
+        self,
+        state: Equilibrium,
+        order: Ints,
+        others: sparse.csr_array,
+        error_variance: Floats,
+        held_out: tuple[Floats, Floats],
+    ) -> None:
+        self.state, self._order, self._others = state, order, others
+        at = state.assignment
+        self.mean = np.append((at.demand * at.share)[order], others @ state.flows)
+        self.error_variance, self.held_out = error_variance, held_out
+        self._per_trip = np.divide(1, self.mean, out=np.zeros(len(self.mean)), where=self.mean > 1e-100)
+
+    def _moved(self, flows: Floats, corrections: Floats) -> Floats:
+        state = self.state
+        routes = state.response.routes(
+            flows[: len(state.assignment.trips)], state.sight.effects @ corrections
+        )
+        return np.vstack([routes[self._order], self._others @ flows])
+
+    def _times(self, columns: Floats) -> Floats:
+        state, routes = self.state, np.empty((len(self._order), columns.shape[1]))
+        routes[self._order] = columns[: len(routes)]
+        trips, times = state.response.transposed(routes)
+        flows = self._others.T @ columns[len(routes) :]
+        flows[: len(trips)] += trips
+        return self._moved(*state.times(flows, state.sight.effects.T @ times))
+
+    def covariance_times(self, columns: Floats) -> Floats:
+        return self._per_trip[:, None] * self._times(self._per_trip[:, None] * columns)
+
+    @cached_property
+    def _draws(self) -> Floats:
+        flows, corrections = self.state.draws
+        drawn = np.empty((len(self.mean), flows.shape[1]), np.float32)
+        for first in range(0, flows.shape[1], _BATCH):
+            some = slice(first, first + _BATCH)
+            drawn[:, some] = self._moved(flows[:, some], corrections[:, some])
+        return drawn
+
+    def variances(self, rows: sparse.csr_array) -> Floats:
+        rows = scale_columns(rows, self._per_trip)
+        if len(self.mean) <= _MOST_EXACT:
+            columns = rows.T.toarray()
+            return np.maximum(np.einsum("ij,ij->j", columns, self._times(columns)), 0)
+        drawn = rows.astype(np.float32) @ self._draws
+        return np.einsum("ij,ij->i", drawn, drawn).astype(float) / drawn.shape[1]

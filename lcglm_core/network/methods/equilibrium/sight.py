@@ -1,0 +1,122 @@
+"""How the counts see trips and corrections through an equilibrium.
+
+A change in trips passes the sites directly. It also lengthens the queues, which turn some traffic away. So
+`crossings` has a column for each queue after those of the m sites, and `diversion` says what each site gains
+from traffic added to each queue. The dense derivative of sites in pairs is never formed.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from lcglm_core.core.data import Floats
+from lcglm_core.network.methods.adjust.counts import Counts
+from lcglm_core.network.methods.equilibrium import constants as tuned
+from lcglm_core.network.methods.equilibrium.miscoding import Miscoding, effects
+from lcglm_core.network.supply.response import Response
+from lcglm_core.numerics.compiled import add_outer_products
+from lcglm_core.numerics.linalg import scale_columns
+
+_BLOCK = 10_000_000
+"""The most entries of the derivative in links' times that are held at once."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sight(Counts):
+    diversion: Floats
+    """(m, queues)."""
+    avoidance: sparse.csr_array
+    """(m + queues, links): what each column of `crossings` loses to a unit of time on a link."""
+    effects: sparse.csr_array
+    errors: Miscoding
+    offset: Floats
+    """What makes the linear model agree with the equilibrium at which it was drawn."""
+
+    @classmethod
+    def of(
+        cls,
+        counts: Counts,
+        passing: sparse.csr_array,
+        response: Response,
+        errors: Miscoding,
+        flows: Floats,
+        corrections: Floats,
+    ) -> "Sight":
+        """`passing` is (routes, m). `counts` has only what no route decides: trip ends, bands and slacks."""
+        direct, queued = response.by_pair(passing), response.queue_use.copy()
+        for part in (direct, queued):
+            part.resize(len(flows), part.shape[1])
+        direct = direct + counts.crossings
+        avoidance = response.avoided(passing)
+        # A site that no route passes says nothing, and must not pass for a large error.
+        passed = np.bincount(direct.indices, minlength=len(counts.y)) > 0
+        sight = cls(
+            counts.sites,
+            sparse.hstack([direct, queued], "csr"),
+            counts.y * passed,
+            counts.measured,
+            np.where(passed, counts.stated, 1.0),
+            counts.unstated * passed,
+            -response.delay(avoidance[:, response.queues].T.toarray()).T,
+            sparse.vstack([avoidance, response.queue_avoidance], "csr"),
+            effects(response.at),
+            errors,
+            np.zeros(len(passed)),
+        )
+        return replace(
+            sight, offset=sight.loads(flows) - sight.expected(flows) - sight.corrected(corrections)
+        )
+
+    def loads(self, flows: Floats) -> Floats:
+        return (self.crossings.T @ flows)[: len(self.y)]
+
+    def noise_scale(self, loads: Floats) -> Floats:
+        return np.maximum(loads, tuned.LEAST_SCALE * self.y) + 1
+
+    def expected(self, flows: Floats) -> Floats:
+        """With no corrections."""
+        return self.offset + super().expected(flows)
+
+    def seen(self, passing: Floats) -> Floats:
+        return passing[: len(self.y)] + self.diversion @ passing[len(self.y) :]
+
+    def _spread(self, weights: Floats) -> Floats:
+        return np.concatenate([weights, self.diversion.T @ weights])
+
+    def pull(self, weights: Floats) -> Floats:
+        return self.crossings @ self._spread(weights)
+
+    def corrected(self, corrections: Floats) -> Floats:
+        """The change in y that corrections make; a vector or columns."""
+        return -self.seen(self.avoidance @ (self.effects @ corrections))
+
+    def pull_links(self, weights: Floats) -> Floats:
+        """The transpose of `corrected`."""
+        return -(self.effects.T @ (self.avoidance.T @ self._spread(weights)))
+
+    def covariance(self, terms: Iterable[tuple[sparse.csr_array, Floats]]) -> Floats:
+        half = np.zeros((self.crossings.shape[1],) * 2)
+        for rows, variance in terms:
+            add_outer_products(half, rows.indptr, rows.indices, rows.data, variance)
+        half = self.seen(half)
+        half = self.seen(half.T)
+        return half + half.T
+
+    def link_blocks(self) -> Iterator[tuple[np.ndarray, Floats]]:
+        """Some links at a time, and (m, links) what y loses to a standard error of 1 in each one's coding."""
+        scaled = scale_columns(self.avoidance, np.sqrt(self.effects.power(2).sum(axis=1))).tocsc()
+        scaled.eliminate_zeros()
+        links = np.flatnonzero(np.diff(scaled.indptr))
+        for some in np.array_split(links, len(links) * scaled.shape[0] // _BLOCK + 1):
+            yield some, self.seen(scaled[:, some].toarray())
+
+    @cached_property
+    def miscoding(self) -> tuple[Floats, ...]:
+        own = np.zeros((len(self.y),) * 2)
+        for _, block in self.link_blocks():
+            own += block @ block.T
+        roots = (self.corrected(group.toarray()) for group in self.errors.groups)
+        return own, *(root @ root.T for root in roots)

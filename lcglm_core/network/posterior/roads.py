@@ -1,0 +1,65 @@
+"""What a fit in equilibrium says of the roads themselves: their times, their load and their coding."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from lcglm_core.core.data import Floats
+from lcglm_core.network.methods.equilibrium.posterior import Equilibrium
+from lcglm_core.network.observe.sites import CountSites
+from lcglm_core.network.observe.system import System
+
+DEMANDED = 3.0
+"""The counts demand a correction that they ask for by this many standard errors; chance gives 1 in 370."""
+LEAST_CORRECTION = 0.1
+"""A smaller one is not worth a modeller's visit."""
+
+
+def road_columns(state: Equilibrium) -> dict[str, Floats]:
+    """`time, saturation, correction, as_coded`, for every row of the link table."""
+    at, coded = state.assignment, state.coded
+    uncorrected = coded.time(at.flow)
+    return {
+        "time": at.time,
+        "saturation": at.flow / coded.capacity,
+        "correction": np.divide(at.time, uncorrected, out=np.ones(len(at.flow)), where=uncorrected > 0),
+        "as_coded": state.as_coded.flow,
+    }
+
+
+def demanded_corrections(system: System, state: Equilibrium) -> pd.DataFrame:
+    """`link, correction, evidence, estimate, as_coded`, the best supported first."""
+    columns = road_columns(state)
+    change = np.log(columns["correction"])
+    rows = np.flatnonzero((np.abs(change) > LEAST_CORRECTION) & (state.evidence * np.sign(change) > DEMANDED))
+    table = {
+        "link": system.data.links["link"].array[rows],
+        "correction": columns["correction"][rows],
+        "evidence": np.abs(state.evidence[rows]),
+        "estimate": state.assignment.flow[rows],
+        "as_coded": columns["as_coded"][rows],
+    }
+    return pd.DataFrame(table).sort_values("evidence", ascending=False, kind="stable", ignore_index=True)
+
+
+def counts_as_coded(system: System, state: Equilibrium) -> Floats:
+    """The flow at the site of each of the study's counts, on the network without corrections."""
+    at, sites = state.as_coded, CountSites(system.data)
+    crossings = sites.crossings(at.incidence, at.routes.starts, at.routes.steps)
+    return (crossings.T @ (at.demand * at.share))[sites.of_counts]
+
+
+def gap_table(state: Equilibrium) -> pd.DataFrame:
+    """`iteration, round, gap`. Each round of the fit moves the matrix, and the assignment then settles."""
+    rows = [(number, gap) for number, gaps in enumerate(state.history, start=1) for gap in gaps]
+    table = pd.DataFrame(rows, columns=["round", "gap"])
+    return table.assign(iteration=table.index + 1)[["iteration", "round", "gap"]]
+
+
+def route_links(system: System) -> list[str]:
+    """Each route's links in order, as a route table would list them."""
+    ids, routes = system.data.links["link"], system.paths.routes
+    separator = next((mark for mark in " ;|" if not ids.str.contains(mark, regex=False).any()), " > ")
+    steps, starts = ids.to_numpy(object)[routes.steps].tolist(), routes.starts.tolist()
+    return [separator.join(steps[start:end]) for start, end in pairwise(starts)]
