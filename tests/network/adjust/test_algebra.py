@@ -29,7 +29,7 @@ def problem(request, region):
     spreads = Spreads((*prior.components, *noises()), {})
     counts = pool(system.samples, system.crossings.tocsc())
     pattern = Pattern(prior, counts, level_of(prior, counts))
-    return pattern, learn(flaws, spreads, spreads.start(0), [pattern], False, silent), spreads
+    return pattern, learn(flaws, spreads, spreads.start(0), [pattern], False, silent, 12), spreads
 
 
 def dense(at, theta):
