@@ -41,7 +41,7 @@ name = "Synthetic city, morning peak"
 
 [data]
 margins = "margins.csv"
-costs = "costs.csv"
+costs = { file = "costs.csv", unit = "minutes" }
 seed = "seed.csv"
 tld = "tld.csv"
 zones = "zones.csv"

@@ -64,15 +64,13 @@ def marks(case: Case, **model: Any) -> Marks:
     plain = furness(allowed if case.seed is None else case.seed + 1e-6 * allowed, truth)
     miss = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
     open_ = allowed * np.outer(truth.sum(axis=1), truth.sum(axis=0)) > 0
-    return Marks(
-        *(np.abs(each - truth).sum() / truth.sum() for each in (cells, plain)),
-        (high - low + 40 * miss).sum() / truth.sum(),
-        *(np.mean(miss[where] < 1e-6) if where.any() else np.nan for where in (open_, truth > LARGE)),
-    )
+    error, plain_error = (np.abs(each - truth).sum() / truth.sum() for each in (cells, plain))
+    held, held_large = (np.mean(miss[where] < 1e-6) for where in (open_, truth > LARGE))
+    return Marks(error, plain_error, (high - low + 40 * miss).sum() / truth.sum(), held, held_large)
 
 
 def mean_marks(cases: Iterable[Case], **model: Any) -> Marks:
-    return Marks(*np.nanmean([marks(case, **model) for case in cases], axis=0))
+    return Marks(*np.mean([marks(case, **model) for case in cases], axis=0))
 
 
 def bart() -> dict[str, Floats]:

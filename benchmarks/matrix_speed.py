@@ -12,20 +12,19 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import distance
 
-from benchmarks.measure import isolated, machine, memory, print_table, seconds, timed
+from benchmarks.measure import Timing, isolated, machine, memory, print_table, seconds, timed
 from lcglm_core.cli import main as lcglm
 from lcglm_core.core.data import Floats
 from lcglm_core.core.matrix_data import MatrixData
 from lcglm_core.core.settings import MatrixModel
 from lcglm_core.core.study import Study
 from lcglm_core.fitting import estimate
-from lcglm_core.matrix.balance import balance
-from lcglm_core.matrix.fit import MatrixResult
 
 EDGES = np.array([0, 4, 7, 10, 14, 18, 23, 29, 36, 45, 60, 1000.0])
 COST, GRAVITY = 0.06, 0.6
@@ -75,6 +74,9 @@ def balancing(zones: int) -> Iterator[Row]:
 def _balance_both(seed: Floats, data: MatrixData) -> Row:
     from aequilibrae.distribution.cython.ipf_core import ipf_core
 
+    # Not at the top, so that the first call in a new process has to load the estimator.
+    from lcglm_core.matrix.balance import balance
+
     def ours() -> Floats:
         factors = balance(seed, data.origins, data.destinations, TOLERANCE)
         cells = seed * factors.columns
@@ -101,24 +103,29 @@ def _balance_both(seed: Floats, data: MatrixData) -> Row:
     )
 
 
+def _first_call(zones: int) -> Timing[tuple[Floats, pd.DataFrame]]:
+    """Run in a new process. The study is made beforehand, as the peer's inputs are."""
+    study = Study(data=region(zones), model=MatrixModel())
+
+    def work() -> tuple[Floats, pd.DataFrame]:
+        result: Any = estimate(study)
+        return result.flows().estimate, result.terms
+
+    return timed(work)
+
+
 def calibrating(zones: int) -> Iterator[Row]:
     from caf.distribute.cost_functions import BuiltInCostFunction
     from caf.distribute.gravity_model import SingleAreaGravityModelCalibrator
     from caf.toolkit.cost_utils import CostDistribution
 
     data = region(zones)
-    assert data.bands is not None
+    assert data.bands is not None and data.costs is not None
     bands = data.bands.assign(middle=(data.bands["lower"] + data.bands["upper"]) / 2)
     target = CostDistribution(bands, min_col="lower", max_col="upper", avg_col="middle", trips_col="trips")
     tanner = BuiltInCostFunction.TANNER.get_cost_function()
-    study = Study(data=data, model=MatrixModel(check_modes=False))
-
-    def with_errors() -> tuple[Floats, pd.DataFrame]:
-        result = estimate(study)
-        assert isinstance(result, MatrixResult)
-        return result.flows().estimate, result.terms
-
-    mine, whole = timed(with_errors, 3), timed(lambda: estimate(study).coefficients, 3)
+    study = Study(data=data, model=MatrixModel())
+    mine, whole = isolated(_first_call, zones)[0].value, timed(lambda: estimate(study).coefficients)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         calibrator = SingleAreaGravityModelCalibrator(data.origins, data.destinations, tanner, data.costs)
         log = Path(folder) / "log.csv"
@@ -131,7 +138,7 @@ def calibrating(zones: int) -> Iterator[Row]:
         f"{zones:,}",
         seconds(mine.seconds),
         seconds(peer.seconds),
-        f"{peer.seconds / mine.seconds:.1f}",
+        f"{peer.seconds / mine.seconds:.1f} ({peer.cpu / mine.cpu:.1f} by processor time)",
         f"{terms['cost']:.4f}, {terms['gravity']:.3f}",
         f"{-peer.value.cost_params['beta']:.4f}, {-peer.value.cost_params['alpha']:.3f}",
         f"{miss(ours, data):.0e}, {miss(theirs, data):.0e}",
@@ -212,7 +219,7 @@ JOBS = {
         2000,
     ),
     "calibrate": (
-        f"Calibrate τ and ν (truly {COST} and {GRAVITY}) to 11 bands; LCGLM also gives standard errors",
+        f"Calibrate τ and ν (truly {COST} and {GRAVITY}) to 11 bands. LCGLM: first call in a new process",
         [
             *("Zones", "LCGLM", "caf.distribute", "Times faster", "τ, ν: LCGLM", "τ, ν: caf.distribute"),
             *("Worst total missed by", "Matrices differ by", "With every zone effect's standard error too"),

@@ -1,6 +1,7 @@
 """A matrix's rows and columns in groups: zones, sectors or blocks."""
 
 import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +27,7 @@ class Grouping:
     row_names: list[str]
     column_names: list[str]
     unit: str = "zone"
-    """What a group is: "zone", "sector" or "block of zones"."""
+    """What a group is: "zone", "sector", "district" or "block of zones"."""
 
     def sum(self, matrix: Floats) -> Floats:
         """Block totals. The matrix may lack the external zone; a block with no value at all is NaN."""
@@ -53,14 +54,19 @@ def grouping(data: ZoneData, flows: Flows, *, by_sector: bool = False) -> Groupi
     """Zones as they are if they can be drawn; else sectors, or failing those, blocks of zones in order."""
     n = len(data.zones)
     names = zone_names(data, data.zones)
-    groups, unit = np.arange(n), "zone"
     if data.places is not None and has_sectors(data) and (by_sector or n > MOST_ZONES):
-        groups, sectors = pd.factorize(data.places["sector"])
-        names, unit = [sector or "No sector" for sector in sectors], "sector"
-    elif n > MOST_ZONES:
+        return by_labels(data, flows, [sector or "No sector" for sector in data.places["sector"]], "sector")
+    if n > MOST_ZONES:
         size = math.ceil(n / _BLOCKS)
-        names = [f"{names[first]} to {names[min(first + size, n) - 1]}" for first in range(0, n, size)]
-        groups, unit = groups // size, "block of zones"
+        blocks = [f"{names[first]} to {names[min(first + size, n) - 1]}" for first in range(0, n, size)]
+        return by_labels(data, flows, [blocks[place // size] for place in range(n)], "block of zones")
+    return chosen(data, flows, (), ())
+
+
+def by_labels(data: ZoneData, flows: Flows, labels: Sequence[str], unit: str) -> Grouping:
+    """A group for each label that the study's zones have, and one for any other zone."""
+    n, (groups, distinct) = len(data.zones), pd.factorize(pd.Index(labels))
+    names = list(distinct)
 
     def side(zones: tuple[str, ...]) -> tuple[Ints, list[str]]:
         outside = zone_names(data, zones[n:])
@@ -68,6 +74,20 @@ def grouping(data: ZoneData, flows: Flows, *, by_sector: bool = False) -> Groupi
 
     (rows, row_names), (columns, column_names) = side(flows.origins), side(flows.destinations)
     return Grouping(rows, columns, row_names, column_names, unit)
+
+
+def chosen(data: ZoneData, flows: Flows, origins: Collection[str], destinations: Collection[str]) -> Grouping:
+    """Single zones with these ids, in the study's order; none means all."""
+
+    def side(zones: tuple[str, ...], wanted: Collection[str]) -> tuple[Ints, list[str]]:
+        kept = pd.Index(zones).isin(wanted) if wanted else np.ones(len(zones), dtype=bool)
+        return np.where(kept, np.cumsum(kept) - 1, -1), zone_names(data, pd.Index(zones)[kept])
+
+    (rows, row_names), (columns, column_names) = (
+        side(flows.origins, origins),
+        side(flows.destinations, destinations),
+    )
+    return Grouping(rows, columns, row_names, column_names)
 
 
 def window(data: ZoneData, flows: Flows, first_row: int, first_column: int, size: int) -> Grouping:

@@ -34,7 +34,7 @@ JOBS = {
         Job("stations", "between", "Stations", "station", "entries", "exits", "trips", "flow"),
         Job("line", "onward", "Bus or rail line", "stop", "boardings", "alightings", "passengers", "journey"),
         Job("ramps", "onward", "Motorway ramps", "ramp", "entries", "exits", "vehicles", "flow"),
-        Job("junction", "turns", "Junction", "arm", "entries", "exits", "vehicles", "turn"),
+        Job("junction", "turns", "Junction", "arm", "entries", "exits", "vehicles", "movement"),
     )
 }
 _COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
@@ -53,7 +53,7 @@ def job_of(data: ZoneData, model: Model) -> Job:
 
 def compass_bearings(names: Sequence[str]) -> Floats | None:
     """Degrees clockwise from north, if each name holds a compass point of its own: "North", "A6 (SW)"."""
-    points = []
+    points: list[int] = []
     for name in names:
         text = re.sub(r"(north|south)[ -]?(east|west)", lambda both: both[1][0] + both[2][0], name.casefold())
         words = [

@@ -7,8 +7,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.text import plain, shortened
-from lcglm_core.figures.style import Ramp, Scale, figure
+from lcglm_core.core.text import plain, shortened, trips
+from lcglm_core.figures.style import GREY, Ramp, Scale, faded, figure
 
 _LONGEST = 18
 
@@ -22,8 +22,9 @@ def heatmap(
     scale: Scale = "linear",
     dark: bool = False,
     height: int = 540,
+    totals: bool = False,
 ) -> go.Figure:
-    """Origins down the side and destinations along the top. NaN is left blank."""
+    """Origins down the side and destinations along the top. NaN is left blank. `totals` adds sums."""
     ramp = Ramp.over(values, scale, dark=dark)
     ticks = ramp.ticks()
     shown = "+" if scale == "diverging" else ""
@@ -53,7 +54,7 @@ def heatmap(
         cells.update(text=words, texttemplate="%{text}", textfont={"size": 13})
     axis = {"type": "category", "showgrid": False, "ticks": "", "tickfont": {"size": 12}}
     across, down = (min(max(map(len, names), default=0), _LONGEST) for names in (column_names, row_names))
-    return (
+    plot = (
         figure(height=min(height, 220 + 80 * len(row_names)), x="Destination", y="Origin")
         .add_trace(cells)
         .update_layout(
@@ -65,6 +66,44 @@ def heatmap(
             yaxis=axis | _ticks(row_names, height // 24) | {"autorange": "reversed"},
         )
     )
+    if totals:
+        _add_totals(plot, values, signed=scale == "diverging")
+    return plot
+
+
+def _add_totals(plot: go.Figure, values: Floats, *, signed: bool) -> None:
+    """Bars beside the rows and under the columns, with their figures where there is room."""
+    cells, colour = plot.data[0], faded(GREY, 0.35)
+    by_row, by_column = np.nansum(values, axis=1), np.nansum(values, axis=0)
+    for sums, most, along, where in (
+        (by_row, 25, {"x": by_row, "y": cells.y, "orientation": "h", "xaxis": "x2"}, "From %{y}"),
+        (by_column, 12, {"x": cells.x, "y": by_column, "yaxis": "y2"}, "To %{x}"),
+    ):
+        words = [("+" if signed and total >= 0.05 else "") + trips(total) for total in sums]
+        tips = f"{where}<br>Total: <b>%{{customdata}}</b><extra></extra>"
+        plot.add_bar(
+            name="Total",
+            marker={"color": colour, "line": {"width": 0}},
+            customdata=words,
+            hovertemplate=tips,
+            **along,
+        )
+        if len(sums) <= most:
+            middle = (min(sums.min(), 0) + max(sums.max(), 0)) / 2
+            spots = along | {"x" if "xaxis" in along else "y": [middle] * len(sums)}
+            plot.add_scatter(mode="text", text=words, hoverinfo="skip", cliponaxis=False, **spots)
+    bare = {"showgrid": False, "showticklabels": False, "zeroline": False, "fixedrange": True}
+    plot.update_layout(
+        showlegend=False,
+        bargap=0.08,
+        xaxis={"domain": [0, 0.86], "range": [-0.5, values.shape[1] - 0.5]},
+        yaxis={"domain": [0.1, 1], "autorange": False, "range": [values.shape[0] - 0.5, -0.5]},
+        xaxis2=bare | {"domain": [0.875, 1], "anchor": "y"},
+        yaxis2=bare | {"domain": [0, 0.085], "anchor": "x", "autorange": "reversed"},
+    )
+    label = {"text": "Total", "xref": "paper", "yref": "paper", "showarrow": False}
+    plot.add_annotation(x=0.9375, y=1, xanchor="center", yanchor="bottom", **label)
+    plot.add_annotation(x=0, y=0.0425, xanchor="right", yanchor="middle", xshift=-3, **label)
 
 
 def _ticks(names: Sequence[str], most: int) -> dict[str, object]:

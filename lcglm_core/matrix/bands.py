@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from lcglm_core.core.bands import classify
-from lcglm_core.core.data import Floats
+from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.matrix_data import MatrixData
-from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
 from lcglm_core.matrix.table import Table, trips
 
 
@@ -24,6 +24,8 @@ class Bands:
     """(r, c): the class of each cell."""
     observed: Floats
     """(t + 1,) trips to fit, which add up to the table's total."""
+    pairs: Ints
+    """(t + 1,) how many pairs of the study's zones can have trips in each class."""
     shown: Floats
     """(t,) the same, but with the trips of the bands that no pair falls in."""
     findings: tuple[Finding, ...]
@@ -40,9 +42,14 @@ class Bands:
         starts = np.arange(0, cells.size + 1, cells.shape[1], dtype=np.int32)
         return sparse.csr_array((cells.ravel(), index.ravel(), starts), shape=(len(cells), width))
 
-    def by_row(self, cells: Floats, rows: slice) -> Floats:
-        """Sums by row and class of `cells`, which are those of `rows`."""
-        return self._spread(cells, self.index[rows], len(self.observed)).toarray()
+    def by_row(self, tables: list[Floats], rows: slice) -> Floats:
+        """(k, height, t + 1) sums by row and class of k tables, which each hold the cells of `rows`."""
+        spread = self._spread(tables[0], self.index[rows], len(self.observed))
+        sums = np.empty((len(tables), *spread.shape))
+        for table, out in zip(tables, sums, strict=True):
+            spread.data = table.ravel()
+            spread.toarray(out=out)
+        return sums
 
     def by_column(self, cells: Floats) -> Floats:
         """(c, t + 1) sums of `cells` by column and class."""
@@ -108,7 +115,14 @@ def build_bands(data: MatrixData, table: Table) -> Bands | None:
         if given[stranded].sum() > given.sum() / 2:
             raise InputError(f"{message} {advice}")
         findings.append(
-            Finding("warning", f"{message} The other bands were scaled up to hold them. {advice}")
+            Finding(
+                "warning",
+                Doubt(
+                    message,
+                    f"The other bands were scaled up to hold them. {advice}",
+                    remedy=("Check the data", "Data"),
+                ),
+            )
         )
 
     # Bands that leave some pairs out may be a full count of the rest, if those pairs have room for the gap.
@@ -138,6 +152,7 @@ def build_bands(data: MatrixData, table: Table) -> Bands | None:
         edges=edges,
         index=index,
         observed=np.append(observed, max(table.origins.sum() - observed.sum(), 0)),
+        pairs=pairs,
         shown=given * scale,
         findings=tuple(findings),
     )

@@ -13,6 +13,7 @@ from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.matrix.bands import Bands, build_bands
 from lcglm_core.matrix.doubts import doubts, rivals
 from lcglm_core.matrix.moments import Moments, independent, moments
+from lcglm_core.matrix.rehearsal import Rehearsal, rehearse
 from lcglm_core.matrix.scoring import MatrixProblem, Point, Run, Target, score
 from lcglm_core.matrix.setup import Setup
 from lcglm_core.matrix.table import Table, build_table
@@ -46,10 +47,13 @@ def calibrate(setup: Setup, model: MatrixModel, progress: Progress) -> Calibrati
     findings = [*setup.findings, *table.findings, *(bands.findings if bands else ())]
 
     # What depends on what is a matter of structure, and is clearest in the table with no terms.
-    plain = None
-    if bands or "estimate" in (dict(model) | chosen).values():
-        plain = moments(table, bands, terms, table.balanced({}).cells)
-    kept = _independent_bands(bands, plain, findings) if bands and plain else []
+    plain: Moments | None = None
+    if rehearsal := rehearse(table, bands, terms):
+        plain, kept = rehearsal.plain, rehearsal.kept
+    else:
+        if bands or "estimate" in (dict(model) | chosen).values():
+            plain = moments(table, bands, terms, table.balanced({}).cells)
+        kept = _independent_bands(bands, plain, findings) if bands and plain else []
     check_modes = (
         table.shape[0] * table.shape[1] <= CHEAP_CELLS if model.check_modes is None else model.check_modes
     )
@@ -61,7 +65,7 @@ def calibrate(setup: Setup, model: MatrixModel, progress: Progress) -> Calibrati
         problem = _pose(table, bands, kept, model.model_copy(update=chosen))
         progress(0.1, "Balancing the matrix")
         try:
-            start = _identified_start(problem, data, plain, terms)
+            start = _identified_start(problem, data, plain, terms, rehearsal)
         except InputError:
             if chosen is attempts[-1]:
                 raise
@@ -96,11 +100,16 @@ def _fit(start: Point, check_modes: bool, progress: Progress) -> list[Run]:
 
 
 def _identified_start(
-    problem: MatrixProblem, data: MatrixData, plain: Moments | None, terms: list[str]
+    problem: MatrixProblem,
+    data: MatrixData,
+    plain: Moments | None,
+    terms: list[str],
+    rehearsal: Rehearsal | None,
 ) -> Point:
     if plain and (unknown := _absorbed(problem, plain, terms)):
         raise InputError(_explain_unidentified(unknown, problem, absorbed=True))
-    start = Point(problem, _start(problem, data))
+    values = _start(problem, data)
+    start = Point(problem, rehearsal.start(problem, values) if rehearsal and problem.free else values)
     if unknown := _unseen(start):
         raise InputError(_explain_unidentified(unknown, problem, absorbed=False))
     return start

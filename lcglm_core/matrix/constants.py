@@ -19,8 +19,6 @@ BLIND_CROWDING = 1.5
 """In that case the error is larger again for a flow that fills its zone, by which a mean cost is met."""
 MOST_CROWDING = 7.0
 """That extra error multiplies the trips that leave such a zone by no more than this."""
-DOMINANT_SHARE = 0.3
-"""A flow above this share of a total is as unsure as the flows that it leaves room for."""
 EMPTY_CELLS = 0.3
 """The range's lower end drops by this times c² times an average cell, since real tables have many zeros."""
 
@@ -45,6 +43,8 @@ LEAST_GRAIN = 0.03
 
 SMALL_CELL = 5
 """Cells of an observed matrix with fewer trips than this show chance, and little of c."""
+LEAST_HELD = 0.9
+"""Ranges learnt from an observed matrix should hold this share of its cells, whatever their score."""
 FEWEST_OBSERVED = 20
 """With fewer cells, a c learnt from an observed matrix would only be fitted to them."""
 

@@ -9,10 +9,10 @@ from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.core.study import Study
 from lcglm_core.matrix.calibrate import calibrate
 from lcglm_core.matrix.flows import MatrixFlows, ThinFlows
+from lcglm_core.matrix.learning import choose_scatter
 from lcglm_core.matrix.parts import estimate_parts, fitted_apart
 from lcglm_core.matrix.result import MatrixResult
 from lcglm_core.matrix.setup import Setup, set_up
-from lcglm_core.matrix.spread import choose_scatter
 from lcglm_core.matrix.uncertainty import Uncertainty
 from lcglm_core.matrix.what_if import forecast
 
@@ -70,7 +70,7 @@ def estimate_matrix(study: Study, progress: Progress = silent) -> MatrixResult:
         df=point.df,
         warnings=tuple(finding.message for finding in findings if finding.level == "warning"),
         notes=tuple(finding.message for finding in findings if finding.level == "note"),
-        terms=solution.shape_terms(),
+        spread_from=scatter.source,
         basis=_basis(setup, model),
         tld=None if bands is None else bands.compared(point.fitted),
         _flows=flows,

@@ -103,8 +103,15 @@ def _with_new_zones(setup: Setup, variances: Floats | None) -> tuple[MatrixData,
         None if each is None else each[np.ix_(copied, copied)]
         for each in (data.costs, data.seed, pattern.allowed, variances)
     )
-    ends = {side: np.pad(getattr(data, side), (0, len(new))) for side in _SIDES}
-    data = MatrixData(zones=(*data.zones, *new), costs=costs, seed=seed, files=data.files, **ends)
+    origins, destinations = (np.pad(getattr(data, side), (0, len(new))) for side in _SIDES)
+    data = MatrixData(
+        zones=(*data.zones, *new),
+        costs=costs,
+        seed=seed,
+        files=data.files,
+        origins=origins,
+        destinations=destinations,
+    )
     return data, pattern._replace(allowed=allowed), variances
 
 

@@ -40,19 +40,20 @@ def moments(
     size = first + len(terms)
     by_row, by_column = np.zeros((table.shape[0], size)), np.zeros((table.shape[1], size))
     raw = np.zeros((size, size))
-    for block in row_blocks(cells.shape, 65_536):
-        ones = np.ones(len(cells[block]))
-        if bands is not None:
-            by_row[block, :first] = bands.by_row(cells[block], block)
+    for block in row_blocks(cells.shape, 49_152):
         layers = [table.layers[term][block] for term in terms]
-        for number, layer in enumerate(layers):
-            weighted, place = cells[block] * layer, first + number
-            by_column[:, place] += ones @ weighted
-            for earlier, other in enumerate(layers[: number + 1], start=first):
-                raw[place, earlier] += np.einsum("ij,ij->", weighted, other)
-            sums = weighted.sum(axis=1, keepdims=True) if bands is None else bands.by_row(weighted, block)
-            by_row[block, place] = sums.sum(axis=1)
-            raw[place, :first] += sums.sum(axis=0)[:first]
+        weighted = [cells[block], *(cells[block] * layer for layer in layers)]
+        ones = np.ones(len(weighted[0]))
+        if bands is None:
+            sums = np.array([each.sum(axis=1, keepdims=True) for each in weighted])
+        else:
+            sums = bands.by_row(weighted, block)
+        by_row[block, :first], by_row[block, first:] = sums[0, :, :first], sums[1:].sum(axis=2).T
+        raw[first:, :first] += sums[1:].sum(axis=1)[:, :first]
+        for number, each in enumerate(weighted[1:]):
+            by_column[:, first + number] += ones @ each
+            for earlier, other in enumerate(layers[: number + 1]):
+                raw[first + number, first + earlier] += np.einsum("ij,ij->", each, other)
     if bands is not None:
         by_column[:, :first] = bands.by_column(cells)
         raw[:first, :first] = np.diag(by_row[:, :first].sum(axis=0))
@@ -61,6 +62,14 @@ def moments(
     system = MarginSystem(cells, table.support.column_parts)
     projection = system.project(by_row * signs, by_column * signs, raw.diagonal(), guess, tolerance)
     return Moments(by_row.sum(axis=0) * signs, raw.diagonal(), raw - projection.explained, projection)
+
+
+def totals_of(table: Table, bands: Bands | None, terms: Sequence[str], cells: Floats) -> Floats:
+    """`Moments.totals` alone, in a fraction of the time."""
+    banded = np.zeros(0) if bands is None else bands.by_row([cells], slice(None))[0].sum(axis=0)
+    return np.append(
+        banded, [SIGNS[term] * np.einsum("ij,ij->", cells, table.layers[term]) for term in terms]
+    )
 
 
 def independent(

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lcglm_core.core.jobs import job_of
 from lcglm_core.core.matrix_data import MatrixData, Part, key_words
@@ -60,9 +59,7 @@ def estimate_parts(
             *_shared(result.notes for result in results),
             *_others(fitted, "notes"),
         ),
-        terms=pd.concat(
-            [each.terms for each in results if len(each.terms)] or [results[0].terms], ignore_index=True
-        ),
+        spread_from=results[0].spread_from,
         basis=results[0].basis,
         periods=tuple(result.periods[0] for result in results),
         parts=tuple(results),

@@ -1,12 +1,13 @@
 """The result of a matrix study: one matrix, or one for each line, junction or period of its totals."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from lcglm_core.core.matrix_data import MatrixData
-from lcglm_core.core.results import Flows, Result
+from lcglm_core.core.results import Flows, Ranges, Result
 from lcglm_core.matrix.flows import MatrixFlows, PartFlows
 
 
@@ -14,10 +15,12 @@ from lcglm_core.matrix.flows import MatrixFlows, PartFlows
 class MatrixResult(Result):
     """An OD matrix from zone totals."""
 
-    terms: pd.DataFrame
+    terms: pd.DataFrame = field(init=False, repr=False)
     """The rows of `coefficients` for the diagonal, cost, gravity and seed terms."""
     basis: str
     """What the matrix rests on, in a phrase: "zone totals and trip length bands"."""
+    spread_from: str
+    """Where `cell_spread` came from: "stated", "observed", "seed" or "usual"."""
     coefficients: pd.DataFrame = field(init=False, repr=False)
     """Made on first use, since the zone effects' errors cost half as much as the fit."""
     parts: "tuple[MatrixResult, ...]" = ()
@@ -27,12 +30,21 @@ class MatrixResult(Result):
     _flows: MatrixFlows | None = None
 
     def __getattr__(self, name: str) -> pd.DataFrame:
-        if name != "coefficients":
+        if name not in ("terms", "coefficients"):
             raise AttributeError(name)
         if self._flows is None:
-            return vars(self).setdefault(name, self._stacked([part.coefficients for part in self.parts]))
-        effects = self._flows.uncertainty.solution.zone_effects()
-        return vars(self).setdefault(name, pd.concat([effects, self.terms], ignore_index=True))
+            table = self._stacked([getattr(part, name) for part in self.parts])
+        elif name == "terms":
+            table = self._flows.uncertainty.solution.shape_terms()
+        else:
+            table = self._flows.uncertainty.solution.zone_effects()
+            table = pd.concat([table, self.terms], ignore_index=True) if len(self.terms) else table
+        return vars(self).setdefault(name, table)
+
+    @cached_property
+    def busiest(self) -> int:
+        """The place in `periods` of the one with the most trips."""
+        return int(np.argmax([part.flows().estimate.sum() for part in self.parts] or [0]))
 
     def flows(self, period: int = 0) -> Flows:
         if self._flows is None:
@@ -41,17 +53,30 @@ class MatrixResult(Result):
         return (self._flows,)[period]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        cells = (
-            self._stacked([_cells(part.flows()) for part in self.parts])
-            if self.parts
-            else _cells(self.flows())
-        )
+        cells = self._cells_of_parts() if self.parts else _cells(self.flows())
         tables = {"flows": cells, "coefficients": self.coefficients}
+        if self.parts and self.parts[0].tld is not None:
+            return tables | {"tld": self._stacked([part.tables()["tld"] for part in self.parts])}
         return tables if self.tld is None else tables | {"tld": self.tld}
 
+    def _cells_of_parts(self) -> pd.DataFrame:
+        each = [part.flows() for part in self.parts]
+        columns = {
+            "origin": [zone for flows in each for zone in flows.origins for _ in flows.destinations],
+            "destination": [zone for flows in each for _ in flows.origins for zone in flows.destinations],
+        }
+        numbers = np.hstack([np.reshape(flows.ranges, (len(Ranges._fields), -1)) for flows in each])
+        cells = pd.DataFrame(columns, dtype="category").assign(
+            **dict(zip(Ranges._fields, numbers, strict=True))
+        )
+        return self._keyed(cells, [flows.estimate.size for flows in each])
+
     def _stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
-        keys = pd.DataFrame(self.keys).loc[np.repeat(np.arange(len(tables)), list(map(len, tables)))]
-        return pd.concat([keys.reset_index(drop=True), pd.concat(tables, ignore_index=True)], axis=1)
+        return self._keyed(pd.concat(tables, ignore_index=True), list(map(len, tables)))
+
+    def _keyed(self, table: pd.DataFrame, lengths: list[int]) -> pd.DataFrame:
+        keys = pd.DataFrame(self.keys).loc[np.repeat(np.arange(len(lengths)), lengths)]
+        return pd.concat([keys.reset_index(drop=True), table], axis=1)
 
 
 def _cells(flows: Flows) -> pd.DataFrame:

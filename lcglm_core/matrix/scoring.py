@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lcglm_core.core.data import Floats
 from lcglm_core.matrix import margins
 from lcglm_core.matrix.bands import Bands
-from lcglm_core.matrix.moments import Moments, moments
+from lcglm_core.matrix.moments import Moments, moments, totals_of
 from lcglm_core.matrix.solution import MatrixSolution, Room
 from lcglm_core.matrix.table import SIGNS, Balanced, Table
 
@@ -19,6 +19,8 @@ MOST_ITERATIONS = 100
 _PATIENCE = 12
 """Steps allowed with no gain in either the misfit or the decrement."""
 _FURTHEST = 1e5
+_KEEP_ABOVE, _KEEP_WITHIN = 800, 1e-3
+"""A large table keeps its products, the dearest part of a step, while its cells move less than this."""
 
 
 class Target(NamedTuple):
@@ -68,9 +70,22 @@ class Point:
             projected = near.moments.projection.columns
             guess = near.balanced.columns - projected[:, first:] @ (values - near.values)
         self.balanced: Balanced = table.balanced(self.coefficients, guess, 1e-6 if self.rough else 1e-10)
-        self.moments: Moments = moments(
-            table, bands, problem.free, self.balanced.cells, projected, 1e-6 if self.rough else 1e-11
-        )
+        self._measured: Floats = values
+        """Where the products were worked out."""
+        if (
+            near
+            and not near.rough
+            and table.shape[1] > _KEEP_ABOVE
+            and near.size(values - near._measured) < _KEEP_WITHIN
+        ):
+            self._measured, totals = (
+                near._measured,
+                totals_of(table, bands, problem.free, self.balanced.cells),
+            )
+            self.moments: Moments = near.moments._replace(totals=totals)
+        else:
+            tolerance = 1e-6 if self.rough else 1e-11
+            self.moments = moments(table, bands, problem.free, self.balanced.cells, projected, tolerance)
         products = self.moments.products
         self.fitted = self.moments.totals[:first]
         self.layer_products = products[first:, first:]

@@ -131,7 +131,7 @@ def _unseen(
     data: MatrixData, evidence: Evidence, ends: tuple[Floats, Floats], pattern: Pattern
 ) -> list[Finding]:
     """A thin survey misses quiet zones by chance, which is no cause for a warning."""
-    job, seen = pattern.job, np.sum(data.seed) / evidence.unit / ends[0].sum()  # type: ignore[arg-type]
+    job, seen = pattern.job, evidence.seed.sum() / evidence.unit / ends[0].sum()
     lacking = sum(np.where(unseen, totals, 0) for unseen, totals in zip(evidence.unseen, ends, strict=True))
     if not (places := np.flatnonzero(np.asarray(lacking) * seen > tuned.SMALL_CELL)).size:
         return []
@@ -158,7 +158,7 @@ def _modelled(
         spread = moves.drift()
         live = allowed & (ends[0] > 0)[:, None] & (ends[1] > 0) & ~np.eye(len(seed), dtype=bool)
         empty = int(np.count_nonzero(live & (seed == 0)))
-        thin = empty > tuned.MANY_EMPTY * np.count_nonzero(live)
+        thin = empty > tuned.MANY_EMPTY * int(live.sum())
         return SeedUse(
             thin=thin,
             layer=data.seed,

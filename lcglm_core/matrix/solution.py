@@ -86,14 +86,10 @@ class MatrixSolution:
     def shape_terms(self) -> pd.DataFrame:
         """`term, estimate, se`."""
         errors = dict(zip(self.free, np.linalg.norm(self._root, axis=1), strict=True))
-        rows = [
-            (term, self.coefficients[term], errors.get(term, 0.0))
-            for term in SIGNS
-            if term in self.coefficients
-        ]
-        return pd.DataFrame(rows, columns=["term", "estimate", "se"]).astype(
-            {"term": str, "estimate": float, "se": float}
-        )
+        terms = [term for term in SIGNS if term in self.coefficients]
+        estimates = np.array([self.coefficients[term] for term in terms], dtype=float)
+        spreads = np.array([errors.get(term, 0.0) for term in terms], dtype=float)
+        return pd.DataFrame({"term": pd.array(terms, dtype="str"), "estimate": estimates, "se": spreads})
 
     def zone_effects(self) -> pd.DataFrame:
         """`term, estimate, se`."""

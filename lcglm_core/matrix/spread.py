@@ -5,21 +5,18 @@ variation c, both of which the margins rein in. And the pattern may be too stron
 a cell that the terms push far from what is usual for its zones is the less certain for that.
 """
 
-from bisect import bisect_left
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import Doubt, Finding, counted
 from lcglm_core.matrix import constants as tuned
-from lcglm_core.matrix.setup import Setup
-from lcglm_core.matrix.solution import MatrixSolution
 from lcglm_core.matrix.table import Table, cut
 
-_MOST_CELLS = 50_000
+DOMINANT_SHARE = 0.3
+"""`crowded_out` is skipped for a flow below this share of both its totals, whose range is wider anyway."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +27,8 @@ class Scatter:
     variances: Floats | None = None
     """(n, n): what each cell adds to c², where a counted seed or a new zone leaves its mean unsure."""
 
+    source: Literal["stated", "observed", "seed", "usual"] = "usual"
+    """Where c came from."""
     crowding: float = 1.0
     """How many times larger the pattern's error is for a flow that dominates its totals."""
 
@@ -110,94 +109,3 @@ def crowded_out(
         odds = np.exp(-np.minimum(slip, 200))
         falls.append(estimate * (1 - total * odds / (rest + estimate * odds)))
     return np.sqrt(np.maximum(falls[0], 0) * np.maximum(falls[1], 0))
-
-
-def choose_scatter(setup: Setup, solution: MatrixSolution) -> tuple[Scatter, list[Finding]]:
-    """c as it was set; else as an observed matrix or a seed's totals suggest; else the usual one."""
-    seed, pairs = setup.seed, setup.pattern.job.pairs
-    spread = tuned.TURN_SPREAD if pairs == "turns" else tuned.USUAL_SPREAD
-    reason = (
-        f"The range for actual trips assumes that real cells stray from the pattern by {spread:.0%}, and by "
-        "more where the pattern makes trips rare."
-    )
-    blind = setup.data.bands is None and setup.model.intrazonal_share is None and seed is None
-    scatter = Scatter(spread)
-    if blind and pairs in ("all", "between"):
-        scatter = Scatter(spread, tuned.BLIND_PATTERN_SHARE, crowding=tuned.BLIND_CROWDING)
-    # What the totals say of a seed holds only while the model keeps to the seed's pattern.
-    if seed and abs(solution.coefficients["seed"] - 1) < 0.25:
-        # A model's fall with distance is no surer than our own, however well it meets the totals.
-        modelled = not seed.counted and setup.model.cell_spread is None
-        share = tuned.PATTERN_SHARE * (max(tuned.USUAL_SPREAD / seed.spread, 1) if modelled else 1)
-        scatter, reason = Scatter(round(seed.spread, 3), share, seed.variances), seed.reason
-    if setup.model.cell_spread is not None:
-        return replace(scatter, spread=setup.model.cell_spread), []
-    if setup.data.observed is None:
-        return scatter, [Finding("note", reason)]
-    return _learnt(solution, setup.data.observed, scatter, reason)
-
-
-def _learnt(
-    solution: MatrixSolution, observed: Floats, usual: Scatter, reason: str
-) -> tuple[Scatter, list[Finding]]:
-    """The least c at which the 95% ranges hold 95% of the observed cells."""
-    table, cells = solution.table, solution.balanced.cells
-    truth = cut(observed, table.rows, table.columns, np.nan)
-    known = np.isfinite(truth) & (cells > 0)
-    seen, expected = truth.sum(where=known), cells.sum(where=known)
-    if seen > 0 and not 2 / 3 < seen / expected < 3 / 2:
-        doubt = Doubt(
-            f"The observed matrix has {seen / expected:.2g} times the estimate's trips, so the width of the "
-            "ranges was not learnt from it.",
-            "Check its units and period.",
-            remedy=("Check the data", "Data"),
-        )
-        return usual, [Finding("warning", doubt), Finding("note", reason)]
-    rows, columns = np.nonzero(known & ((cells > tuned.SMALL_CELL) | (truth > tuned.SMALL_CELL)))
-    if len(rows) < tuned.FEWEST_OBSERVED or not seen > 0:
-        few = f"The observed matrix has too few cells above {tuned.SMALL_CELL} trips to learn that from."
-        return usual, [Finding("note", f"{reason} {few}")]
-    if len(rows) > _MOST_CELLS:  # Evenly by size, so that the order of the zones plays no part.
-        sample = np.argsort(cells[rows, columns])[:: 1 + len(rows) // _MOST_CELLS]
-        rows, columns = rows[sample], columns[sample]
-
-    where, own = (rows, columns), usual.own(table)
-    means, truth, depth = cells[where], truth[where], solution.depths(where, rows, columns)
-    shape = means**2 * solution.shape_variances(where, rows, columns)
-    fixed, squares = weights(cells, 0.0 if own is None else own), cells * cells
-    parts = [(each[where], each.sum(axis=1)[rows], each.sum(axis=0)[columns]) for each in (fixed, squares)]
-
-    by_row, by_column = gap_factors(table)
-    gaps = by_row[rows] * by_column[columns]
-
-    def held(spread: float) -> Any:
-        variance = (
-            variance_bound(*(one + spread**2 * other for one, other in zip(*parts, strict=True))) + shape
-        )
-        low, high = actual_range(means, variance, depth, usual.pattern_share * spread, 0.95, gaps * spread**2)
-        return (low <= truth * (1 + 1e-6)) & (truth <= high * (1 + 1e-6))
-
-    spreads = np.arange(201) / 100
-    wanted = min(0.95 * (len(truth) + 1), len(truth))
-    spread = float(spreads[bisect_left(spreads, wanted, hi=len(spreads) - 1, key=lambda c: held(c).sum())])
-    # Where only the far tail is missed, widening every range would leave the large flows with none of use.
-    if spread > tuned.USUAL_SPREAD:
-        enough = bisect_left(spreads, 0.95 * truth.sum(), hi=len(spreads) - 1, key=lambda c: held(c) @ truth)
-        spread = min(spread, max(float(spreads[enough]), tuned.USUAL_SPREAD))
-    findings = [
-        Finding(
-            "note",
-            f"Real cells are taken to stray from the pattern by {spread:.0%}, as learnt from "
-            f"{counted(len(truth), 'cell')} of the observed matrix.",
-        )
-    ]
-    if (inside := held(spread)).sum() < 0.9 * wanted:
-        doubt = Doubt(
-            f"The ranges hold only {inside.mean():.0%} of the observed cells above {tuned.SMALL_CELL} trips, "
-            f"which have {inside @ truth / truth.sum():.1%} of the trips.",
-            "The pattern does not suit the others. Trip length bands or a seed would improve it. Check too "
-            "that the observed matrix is for the same trips.",
-            effect=0.3 if inside @ truth > 0.9 * truth.sum() else 0.7,
-        )
-        findings.insert(0, Finding("warning", doubt))
-    return replace(usual, spread=spread), findings

@@ -12,6 +12,7 @@ from lcglm_core.core.data import Floats, Ints
 
 Bools = NDArray[np.bool_]
 
+_FEW_ROWS = 8
 ROUNDING = 1e-3
 """Separate parts of a table whose totals are this close, relatively, are taken to balance."""
 
@@ -42,7 +43,7 @@ def find_support(allowed: Bools, origins: Floats, destinations: Floats) -> Suppo
     # Trouble needs a barred block whose rows and columns between them hold all the trips.
     barred = ~allowed
     most = np.einsum("ij,j->i", barred, destinations).max() + np.einsum("ij,i->j", barred, origins).max()
-    if most < (1 - 1e-6) * origins.sum():
+    if most < (1 - 1e-6) * origins.sum() or _has_room(allowed, origins, destinations):
         return Support(allowed, *whole)
 
     edges = sparse.csr_array(allowed)
@@ -65,6 +66,22 @@ def find_support(allowed: Bools, origins: Floats, destinations: Floats) -> Suppo
     if not (cells.any(axis=0).all() and cells.any(axis=1).all()):  # A total too small to register.
         return Support(allowed, *whole[:2], destinations)
     return Support(cells, parts[:height], parts[height:], _matched(origins, destinations, parts, ROUNDING))
+
+
+def _has_room(allowed: Bools, origins: Floats, destinations: Floats) -> bool:
+    """Whether every set of rows but all of them is plainly open to more trips than it sends.
+
+    A junction's few sets can all be tried. Along a line, only the stops from some point on can lack room.
+    """
+    height = len(origins)
+    if height <= _FEW_ROWS:
+        sets = (np.arange(1, 2**height - 1)[:, None] >> np.arange(height)) & 1
+        sent, reached = sets @ origins, sets @ allowed > 0
+    elif (allowed[1:] <= allowed[:-1]).all():
+        sent, reached = np.cumsum(origins[::-1])[-2::-1], allowed[1:]
+    else:
+        return False
+    return bool(allowed.any(axis=0).all() and (reached @ destinations - sent > 1e-6 * origins.sum()).all())
 
 
 def _graph(forward: sparse.csr_array, backward: sparse.csr_array | None) -> sparse.csr_array:

@@ -133,15 +133,24 @@ class Table:
         return 2 * halved.columns - sizes
 
     def _fill(self, cells: Floats, coefficients: Mapping[str, float], columns: Floats) -> Floats:
-        """Write the unbalanced table, each row's largest cell being 1, and return the rows' log factors."""
+        """Write the unbalanced table, clear of overflow, and return the rows' log factors."""
         rows = np.empty(self.shape[0])
         allowed = self.support.cells
+        slopes = {term: SIGNS[term] * value for term, value in coefficients.items() if value}
+        reach = np.ptp(columns) + sum(abs(slope) * self.extents[term] for term, slope in slopes.items())
+        # Where no cell can underflow, one shift serves every row, and saves three passes over the cells.
+        gentle = allowed is None and self.offset is None and reach < 150
+        if gentle:
+            rows[:] = -columns[0] - sum(slope * self.layers[term][0, 0] for term, slope in slopes.items())
+            columns = columns + rows[0]
         for block in row_blocks(self.shape):
             logs = cells[block]
             logs[:] = columns if self.offset is None else columns + self.offset[block]
-            for term, value in coefficients.items():
-                if value:
-                    logs += SIGNS[term] * value * self.layers[term][block]
+            for term, slope in slopes.items():
+                logs += slope * self.layers[term][block]
+            if gentle:
+                np.exp(logs, out=logs)
+                continue
             if allowed is not None:
                 logs -= 1e100 * ~allowed[block]
             rows[block] = -logs.max(axis=1)

@@ -46,8 +46,15 @@ def blind_mean_cost(data: MatrixData) -> float:
     """The mean cost of a trip if cost deterred nobody: the scale of the costs, in their own units."""
     assert data.costs is not None
     reachable = np.isfinite(data.costs)
+    if reachable.all():
+        return float(
+            data.origins
+            @ data.costs
+            @ data.destinations
+            / (data.origins.sum() * data.destinations.sum() or 1)
+        )
     weight = np.einsum("ij,j->i", reachable, data.destinations) @ data.origins
-    costs = data.costs if reachable.all() else np.where(reachable, data.costs, 0)
+    costs = np.where(reachable, data.costs, 0)
     return float(data.origins @ costs @ data.destinations / weight) if weight > 0 else 0.0
 
 
@@ -100,7 +107,7 @@ def describe(data: MatrixData, model: MatrixModel, chosen: dict[str, Any]) -> li
         )
     if model.gravity != "off" and data.costs is not None:
         within = int(np.sum(data.costs.diagonal() == 0))
-        between = int(np.sum(data.costs == 0)) - within
+        between = int(np.count_nonzero(data.costs == 0)) - within
         places = [f"within {counted(within, 'zone')}"] * bool(within)
         places += [f"between {counted(between, 'pair')} of zones"] * bool(between)
         if places:

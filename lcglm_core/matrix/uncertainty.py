@@ -9,10 +9,10 @@ from scipy import sparse, special
 
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.results import Ranges
-from lcglm_core.matrix.constants import DOMINANT_SHARE
 from lcglm_core.matrix.margins import MarginSystem, row_blocks
 from lcglm_core.matrix.solution import MatrixSolution
 from lcglm_core.matrix.spread import (
+    DOMINANT_SHARE,
     Scatter,
     actual_range,
     crowded_out,

@@ -85,7 +85,7 @@ def weigh_seed(
         unsure = np.where(both_ways, 1 / (fit.shape + seen.T), 1 / fit.shape)
         fit = _Fit(seen, base, {**features, "return": returns}, fit, unsure)
     variances = np.where(allowed, 1 / (fit.shape + seen), 0)
-    unseen = allowed.any(axis=1) & ~seen.any(axis=1), allowed.any(axis=0) & ~seen.any(axis=0)
+    rows, columns = ((base.sum(axis=k) > 0) & (seen.sum(axis=k) == 0) for k in (1, 0))
     np.maximum(variances, UNSEEN_VARIANCE, out=variances, where=allowed & ~fit.active)
     return Evidence(
         seed=unit * fit.weights() * fit.everywhere(),
@@ -93,7 +93,7 @@ def weigh_seed(
         unit=unit,
         shape=float(np.median(fit.shape)),
         coefficients=fit.coefficients,
-        unseen=unseen,
+        unseen=(rows, columns),
         notes=_notes(seen, unit, fit),
     )
 
@@ -112,6 +112,7 @@ class _Fit:
     `unsure` is the variance of the feature "return", which makes the pattern less sure in some cells.
     """
 
+    coefficients: dict[str, float]
     shape: Any
     """a: one number, or one for each cell."""
 

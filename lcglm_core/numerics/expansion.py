@@ -87,7 +87,7 @@ def trips_per_record(
 
 def between_zones(table: Floats, allowed: NDArray[np.bool_]) -> Floats:
     """Cells that could have trips, between different zones that have some."""
-    live = allowed & table.any(axis=1)[:, None] & table.any(axis=0) & ~np.eye(len(table), dtype=bool)
+    live = allowed & (table.sum(axis=1) > 0)[:, None] & table.any(axis=0) & ~np.eye(len(table), dtype=bool)
     return table[live][:: 1 + table.size // _MOST_ZONES**2]
 
 

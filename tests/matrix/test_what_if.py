@@ -98,3 +98,69 @@ def test_changes_that_will_not_do_what_is_expected_say_so(data, model, words):
 def test_impossible_changes_are_refused(data, model, message):
     with pytest.raises(InputError, match=message):
         fit(data, **model)
+
+
+def shares(line):
+    return line / line.sum()
+
+
+EMPTY = data_of(
+    *(ends * (np.arange(7) < 6) * ends.sum() / ends[:6].sum() for ends in (DATA.origins, DATA.destinations)),
+    costs=DATA.costs,
+)
+
+
+def test_added_trips_in_an_empty_zone_follow_the_cost_terms():
+    growth = [{"zones": ["z6"], "add_origins": 300, "add_destinations": 120}]
+    cells = fit(EMPTY, cost=0.1, growth=growth).flows().estimate
+    assert (cells[6].sum(), cells[:, 6].sum()) == pytest.approx((300, 120))
+    direct = fit(data_of(cells.sum(axis=1), cells.sum(axis=0), costs=DATA.costs), cost=0.1)
+    np.testing.assert_allclose(cells, direct.flows().estimate, rtol=1e-7)
+
+
+@pytest.mark.parametrize("zone", ["z6", "estate"])
+@pytest.mark.parametrize("seeded", [False, True])
+def test_added_trips_take_the_pattern_of_the_zone_named(zone, seeded):
+    seed = random_data(1).seed * np.outer(EMPTY.origins > 0, EMPTY.origins > 0) if seeded else None
+    growth = [{"zones": [zone], "add_origins": 300, "add_destinations": 120, "like": "z2"}]
+    flows = fit(replace(EMPTY, seed=seed), cost=0.1, diagonal=0.7, growth=growth).flows()
+    cells, place = flows.estimate, flows.origins.index(zone)
+    assert (cells[place].sum(), cells[:, place].sum()) == pytest.approx((300, 120))
+    np.testing.assert_allclose(shares(cells[place]), shares(cells[2]), rtol=1e-6)
+    np.testing.assert_allclose(shares(cells[:, place]), shares(cells[:, 2]), rtol=1e-6)
+    assert np.isfinite(flows.ranges).all() and flows.costs.shape == (7, 7)
+
+
+def test_added_trips_are_mixed_with_a_zones_own():
+    base = fit(DATA).flows().estimate
+    cells = fit(DATA, growth=[{"zones": ["z0"], "add_origins": 200, "like": "z4"}]).flows().estimate
+    # Every origin feels the destinations fill up alike.
+    wanted = (base[0] + 200 * shares(base[4])) * cells[1] / base[1]
+    np.testing.assert_allclose(cells[0], (DATA.origins[0] + 200) * shares(wanted), rtol=1e-6)
+
+
+def test_a_zone_that_the_seed_lacks_can_grow_without_a_model_zone():
+    seed = np.exp(-0.3 * DATA.costs) * np.outer(EMPTY.origins > 0, EMPTY.origins > 0) * 500
+    cells = fit(replace(EMPTY, seed=seed), growth=[{"zones": ["z6"], "add_origins": 90}]).flows().estimate
+    direct = fit(data_of(cells.sum(axis=1), cells.sum(axis=0), costs=DATA.costs), cost=0.3)
+    assert np.abs(cells[6] - direct.flows().estimate[6]).sum() < 9
+
+
+def test_added_boardings_alight_further_down_the_line():
+    data = data_of([30, 20, 10, 0], [0, 30, 12, 18])
+    base = fit(data, pairs="onward").flows().estimate
+    cells = fit(data, pairs="onward", growth=[{"zones": ["z1"], "add_origins": 10}]).flows().estimate
+    np.testing.assert_allclose(cells, base * np.array([1, 1.5, 1, 1])[:, None], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("growth", "message"),
+    [
+        ({"zones": ["estate"], "add_origins": 5}, "For a new zone"),
+        ({"zones": ["z1"], "add_origins": 5, "like": "nowhere"}, "`like` names nowhere"),
+        ({"zones": ["z1"], "add_origins": 5, "like": "z6"}, "z6, which has none"),
+    ],
+)
+def test_added_trips_with_no_pattern_to_take_are_refused(growth, message):
+    with pytest.raises(InputError, match=message):
+        fit(EMPTY, growth=[growth])

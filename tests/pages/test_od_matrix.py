@@ -88,7 +88,7 @@ def test_targets_in_planners_terms_are_met(open_page, four, words):
     app = choose(open_page("OD matrix", four), "diagonal_mode", "target")
     assert "**40%** stay within their zone" in words(choose(app, "intrazonal_share_value", 0.4))
     choose(app, "cost_mode", "target")
-    assert "mean trip cost is **10**" in words(choose(app, "mean_cost_value", 10.0))
+    assert "mean trip cost is **10 cost units**" in words(choose(app, "mean_cost_value", 10.0))
     choose(app, "cost_mode", "off")
     assert (model(app).mean_cost, model(app).intrazonal_share) == (None, 0.4)
 
@@ -135,7 +135,7 @@ def test_the_uncertainty_picture_follows_its_controls(open_page, four, cells, wo
     assert words(app).index("range for actual trips") < words(app).index("credible interval")
     assert cells(choose(app, "stray", 0.1)).sum() < actual.sum()
     assert model(choose(app, "stray_automatic", True)).cell_spread is None
-    credible = cells(choose(app, "heatmap_interval", "Credible"))
+    credible = cells(choose(app, "heatmap_interval", "Credible interval"))
     assert credible == pytest.approx(50 * (ranges.upper - ranges.lower) / ranges.estimate, rel=1e-5)
     assert (cells(choose(app, "level", 0.8)) < credible).all()
 
@@ -148,7 +148,7 @@ def test_change_from_seed_scale_and_sectors(open_page, example, cells, drawn):
     assert cells(choose(app, "heatmap_shows", "Change from seed")) == pytest.approx(
         flows - city.data.seed, abs=1e-3
     )
-    sectors = cells(choose(app, "heatmap_detail", "Sectors"))
+    sectors = cells(choose(app, "heatmap_detail", "Districts"))
     assert len(sectors) == city.data.places["sector"].nunique()
     assert sectors.sum() == pytest.approx(flows.sum() - city.data.seed.sum(), abs=1)
 
@@ -211,7 +211,7 @@ def test_the_model_tab_compares_models_and_finds_the_other_mode(open_page, examp
 
 def test_an_unidentified_term_is_named_and_can_be_mended_in_place(open_page):
     app = open_page("OD matrix", totals(5, model={"diagonal": "estimate"}))
-    assert "diagonal" in app.error[0].value
+    assert "intrazonal effect" in app.error[0].value
     assert not app.get("plotly_chart")
     assert not choose(app, "diagonal_mode", "set").error
 
@@ -234,3 +234,53 @@ def test_only_a_change_of_settings_or_data_refits(open_page, monkeypatch, cells)
     seed[123, 77] = 0
     app.session_state["study"] = totals(250, seed=seed)
     assert cells(app.run())[123, 77] == 0
+
+
+def test_totals_follow_the_filter_in_the_picture_and_the_table(open_page, drawn):
+    study = totals(9)
+    flows, app = estimate(study).flows().estimate, open_page("OD matrix", study)
+    by_row, by_column = (trace for trace in drawn(app, "heatmap")["data"] if trace["type"] == "bar")
+    assert by_row["x"] == pytest.approx(study.data.origins)
+    assert by_column["y"] == pytest.approx(study.data.destinations)
+    choose(choose(choose(app, "filter_From", ["2", "5"]), "filter_To", ["1"]), "heatmap_shows", "Table")
+    assert list(app.dataframe[0].value["0"]) == pytest.approx([flows[[1, 4], 0].sum(), *flows[[1, 4], 0]])
+
+
+def test_districts_are_suggested_and_can_be_changed(open_page, cells):
+    x = np.array([0, 50, 1, 51, 2, 52, 100, 101, 102])
+    study = totals(9, zones=pd.DataFrame({"zone": range(1, 10), "x": 1000 * x, "y": 5000}))
+    app = choose(open_page("OD matrix", study), "heatmap_detail", "Districts")
+    assert cells(app).sum(axis=1) == pytest.approx(np.bincount(x // 50, study.data.origins))
+    app.session_state["districts"] = {"9": "Port"}
+    assert cells(app.run())[3].sum() == pytest.approx(study.data.origins[8])
+
+
+def test_targets_offer_the_observed_figures(open_page, example):
+    city = example("city/study")
+    app, seen = open_page("OD matrix", city), city.data.observed
+    app.button(key="mean_cost_observed").click().run().button(key="intrazonal_share_observed").click().run()
+    assert model(app).mean_cost == pytest.approx((seen * city.data.costs).sum() / seen.sum(), rel=5e-3)
+    assert model(app).intrazonal_share == pytest.approx(seen.trace() / seen.sum(), rel=5e-3)
+    assert not app.error
+
+
+def test_a_line_has_its_words_its_load_and_a_choice_of_direction(open_page, example, drawn, words):
+    study = example("bus-line/study")
+    app = choose(open_page("OD matrix", study), "part_direction", "Northbound")
+    stops = study.data.parts[1].data
+    load = np.cumsum(stops.origins - stops.destinations * stops.origins.sum() / stops.destinations.sum())
+    assert drawn(app, "job_picture")["data"][0]["y"] == pytest.approx(load[:-1])
+    assert "passengers** at 12 stops" in words(app) and "`" not in words(app)
+    for tab in ("Matrix", "Largest flows", "Coefficients", "Model", "Download"):
+        app.session_state["matrix_tab"] = tab
+        assert not app.run().error
+
+
+def test_a_junctions_turns_follow_its_controls(open_page, example, drawn):
+    app = open_page("OD matrix", example("junction/study"))
+    choose(choose(app, "ahead", 5.0), "banned", [("North", "East")])
+    south = estimate(app.session_state["study"]).flows().estimate[0, 2]
+    assert (model(app).ahead, model(app).banned) == (5, (("North", "East"),))
+    label = drawn(app, "job_picture")["layout"]["annotations"][0]["text"]
+    assert "to East <b>0</b><br>" in label and f"to South <b>{south:.0f}</b> (" in label
+    assert "Turns" not in [tab.label for tab in choose(app, "pairs", "all").tabs]

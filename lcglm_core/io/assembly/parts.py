@@ -11,6 +11,7 @@ from lcglm_core.core.data import Floats
 from lcglm_core.core.jobs import compass_bearings
 from lcglm_core.core.matrix_data import MatrixData, Part, key_words
 from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
+from lcglm_core.core.snapshots import arrays_in
 from lcglm_core.io.parsed import Matrix
 from lcglm_core.io.reading import Reading
 from lcglm_core.io.roles.arms import ARMS, TO
@@ -61,6 +62,8 @@ def parts_of(
             digest=f"{digest} {own}",
             **known,
         )
+        for array in arrays_in(data):
+            array.flags.writeable = False
         parts.append(Part(own, data))
     if not parts:
         raise InputError(

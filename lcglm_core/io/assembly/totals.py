@@ -44,7 +44,7 @@ def matrix_data(readings: list[Reading], about: dict[str, Any], findings: list[F
         names = margins.groupby("zone", sort=False)["name"].first().to_list()
         blank = {"x": np.nan, "y": np.nan, "name": names, "sector": "", "geometry": None}
         known["places"] = pd.DataFrame(blank, index=zones)
-    known |= matrices(given, zones, origins + destinations > 0, known, findings)
+    known |= matrices(given, zones, origins + destinations > 0, known, findings, by_parts=split)
     if "tld" in given:
         totals = origins.sum(), destinations.sum()
         known["bands"] = inputs.bands_in_trips(given["tld"].value, totals, files, findings)

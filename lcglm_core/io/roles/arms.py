@@ -30,22 +30,24 @@ def hourly_turns(table: Table, log: Log) -> pd.DataFrame:
     if not turns["count"].sum() > 0:
         raise InputError(f"{log.name} has no turning traffic. Fill in the counts.")
     counted_ever = turns.groupby(["junction", "from_arm", "to_arm"])["count"].transform("count") > 0
-    if (gaps := turns[counted_ever & turns["count"].isna()]).size:
-        times = gaps[_KEYS].drop_duplicates().agg(" ".join, axis=1).str.strip()
-        lead = f"{log.name} lacks {counted(len(gaps), 'count')}, taken as 0, so some totals are too low."
-        log.warn(
-            Doubt(
-                lead, "Fill them in.", rows=[{"Junction and time": when} for when in times[:500]], effect=0.3
-            )
+    turns = turns.assign(period=_whole_hours(turns), gap=counted_ever & turns["count"].isna())
+    if (gappy := turns.groupby(_KEYS)["gap"].transform("any")).all():
+        raise InputError(
+            f"Every hour in {log.name} lacks a count of some turn. Fill them in, with 0 for none."
         )
-    turns = turns.assign(period=_whole_hours(turns))
+    if gappy.any():
+        times = turns.loc[gappy, _KEYS].drop_duplicates().agg(" ".join, axis=1).str.strip()
+        lead = f"{log.name} lacks some counts in {counted(len(times), 'hour')}, left out of the study."
+        rows = [{"Junction and time": when} for when in times[:500]]
+        log.warn(Doubt(lead, "Fill them in to have those estimated too.", rows=rows, effect=0.1))
+        turns = turns[~gappy]
     sums = turns.groupby([*_KEYS, "from_arm", "to_arm"], sort=False)["count"].sum(min_count=1)
     tables = sums.index.droplevel(["from_arm", "to_arm"]).unique()
     arms = [arm for arm in ARMS if arm in {*turns["from_arm"], *turns["to_arm"]}]
-    rows = pd.MultiIndex.from_tuples(
+    index = pd.MultiIndex.from_tuples(
         [(*keys, arm) for keys in tables for arm in arms], names=[*_KEYS, "zone"]
     )
-    return sums.unstack().reindex(index=rows, columns=arms)
+    return sums.unstack().reindex(index=index, columns=arms)
 
 
 def _whole_hours(turns: pd.DataFrame) -> pd.Series:
@@ -57,7 +59,7 @@ def _whole_hours(turns: pd.DataFrame) -> pd.Series:
         if (start := dates.clock(period.partition("-")[0])) is not None
     }
     times = turns[_KEYS].drop_duplicates()
-    labels = {}
+    labels: dict[tuple[object, ...], str] = {}
     for keys, periods in times[times["period"].isin(spans)].groupby(_KEYS[:2], sort=False)["period"]:
         hours: list[list[str]] = []
         for period in sorted(periods, key=spans.__getitem__):

@@ -1,22 +1,25 @@
 """Views of an OD matrix, whichever kind of study it came from."""
 
 import numpy as np
+import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from lcglm_core.core.data import Floats
-from lcglm_core.core.grouping import MOST_ZONES, Grouping, grouping, has_sectors, window
+from lcglm_core.core.data import EXTERNAL, Floats
+from lcglm_core.core.grouping import Grouping
+from lcglm_core.core.jobs import Job, job_of
 from lcglm_core.core.results import Flows, Ranges, Result
-from lcglm_core.core.text import number, percent, trips, zone_names
+from lcglm_core.core.text import CREDIBLE, RANGE, markdown, percent, trips, zone_names
+from lcglm_core.core.units import cost_words
 from lcglm_core.figures import heatmap, intervals
 from lcglm_core.figures.fit import length_profile, trip_lengths
 from lcglm_core.figures.maps import desire_map
 from lcglm_core.figures.style import Scale
 from lcglm_core.scenarios.cells import cell_table, largest_cells
+from pages.components.matrix import job_views, zone_groups
 from pages.components.shared import charts, controls, fits, model_views, screen
 
-_MOST_WHOLE = 500
-_WINDOW = 100
+_MOST_TABLED = 60_000
 _RESIDUALS = (
     "A residual is the gap between observed and fitted trips, in standard deviations. Those outside the "
     "shaded strip are larger than chance would explain; with many trips, even a small gap is."
@@ -25,17 +28,25 @@ _RESIDUALS = (
 
 def sentence(result: Result, period: int) -> str:
     """What the matrix is, in Markdown."""
+    job, flows = job_of(result.study.data, result.model), result.flows(period)
+    if job.pairs in ("onward", "turns"):
+        return job_views.sentence(result, job)
     figures = fits.headline(result, period)
-    words = f"**{trips(figures.total)} trips** between {len(result.study.data.zones):,} zones"
-    if figures.external > 0:
+    zones = sum(zone != EXTERNAL for zone in flows.origins[len(result.study.data.zones) :]) + len(
+        result.study.data.zones
+    )
+    words = f"**{trips(figures.total)} trips** between {zones:,} {job.zones}"
+    if figures.external > 0 and EXTERNAL in (flows.origins[-1], flows.destinations[-1]):
         words += f", of which {trips(figures.external)} cross the boundary"
     words += "."
     parts = []
     if np.isfinite(figures.mean_cost):
         guess = " (a guess)" if isinstance(result.chosen.get("cost"), dict) else ""
-        parts.append(f"the mean trip cost is **{number(figures.mean_cost)}**{guess}")
+        parts.append(
+            f"the mean trip cost is **{markdown(cost_words(result.study, figures.mean_cost))}**{guess}"
+        )
     if figures.intrazonal_share > 0:
-        parts.append(f"**{percent(figures.intrazonal_share)}** stay within their zone")
+        parts.append(f"**{percent(figures.intrazonal_share)}** stay within their {job.zone}")
     if parts:
         more = ", and ".join(parts)
         words += f" {more[0].upper()}{more[1:]}."
@@ -45,24 +56,25 @@ def sentence(result: Result, period: int) -> str:
 def overview(result: Result, period: int) -> None:
     """The heatmap, with the trip lengths beside it so that both answer a slider."""
     data, flows = result.study.data, result.flows(period)
+    job = job_of(data, result.model)
     with charts.toolbar("heatmap"):
         shown = controls.view(
             "Show",
-            ["Trips", "Uncertainty", *(["Change from seed"] if data.seed is not None else [])],
+            ["Trips", "Table", "Uncertainty", *(["Change from seed"] if data.seed is not None else [])],
             key="heatmap_shows",
-            help="The estimate, half the width of its interval as a share of it, "
+            help="The estimate in colours or in figures, half the width of its interval as a share of it, "
             "or the estimate less the seed.",
         )
-        groups = _pick_groups(result, flows)
+        groups = zone_groups.pick_groups(data, flows, job)
         if shown == "Uncertainty":
             which = controls.view(
                 "Interval",
-                ["Actual trips", "Credible"],
+                [RANGE.capitalize(), CREDIBLE.capitalize()],
                 key="heatmap_interval",
-                help="The range for actual trips, or the credible interval for the expected flow.",
+                help=f"The {RANGE} should hold the real flow. The {CREDIBLE} is for the expected one.",
             )
         scale: Scale = "diverging"
-        if shown != "Change from seed":
+        if shown in ("Trips", "Uncertainty"):
             scales = ["Log", "Linear"] if len(groups.row_names) > 12 else ["Linear", "Log"]
             about = "A log scale shows the pattern among small values too."
             scale = (
@@ -71,19 +83,24 @@ def overview(result: Result, period: int) -> None:
                 else "linear"
             )
 
+    if shown == "Table":
+        _table(groups.sum(flows.estimate), groups, job)
+        return
     if shown == "Uncertainty":
         key = "ranges", period, groups.rows.tobytes(), groups.columns.tobytes()
         size = 40 * len(groups.row_names) * len(groups.column_names)
         ranges = fits.remember(
             result.study, key, "Working out the intervals…", lambda _: _group_ranges(flows, groups), size
         )
-        values = _relative_width(ranges, actual=which == "Actual trips")
+        values = _relative_width(ranges, actual=which == RANGE.capitalize())
         title = "± % of the estimate"
     elif shown == "Change from seed" and data.seed is not None:
         n = len(data.zones)
         values, title = groups.sum(flows.estimate[:n, :n] - data.seed), "Trips more than the seed"
     else:
-        values, title = groups.sum(flows.estimate), "Trips"
+        values, title = groups.sum(flows.estimate), job.trips.capitalize()
+        if job.pairs != "all":
+            values = np.where(values > 0, values, np.nan)
     figure = heatmap.heatmap(
         values,
         groups.row_names,
@@ -92,6 +109,7 @@ def overview(result: Result, period: int) -> None:
         scale=scale,
         dark=charts.dark(),
         height=screen.height(),
+        totals=shown != "Uncertainty",
     )
     has_lengths = result.tld is not None or flows.costs is not None
     left, *right = st.columns([8, 5] if has_lengths else 1, gap="medium")
@@ -100,6 +118,8 @@ def overview(result: Result, period: int) -> None:
     for column in right:
         with column:
             _length_plot(result, period)
+    if shown != "Uncertainty" and min(groups.rows.min(), groups.columns.min()) < 0:
+        st.caption("The totals are those of the cells shown.")
     if shown == "Uncertainty":
         charts.intervals_note(result.model.level)
         if np.isnan(values).any():
@@ -108,33 +128,32 @@ def overview(result: Result, period: int) -> None:
         st.caption("Blank cells have no estimate: no count sees their routes, and there is no seed for them.")
 
 
-def _pick_groups(result: Result, flows: Flows) -> Grouping:
-    data = result.study.data
-    large, sectors = len(data.zones) > MOST_ZONES, has_sectors(data)
-    options = ["Sectors" if sectors else "Blocks", "Zones"] if large else ["Zones", *["Sectors"] * sectors]
-    level = options[0]
-    if len(options) > 1:
-        about = "Single zones, or totals over groups of them."
-        about += f" A matrix this large shows {_WINDOW} zones at a time." * (len(data.zones) > _MOST_WHOLE)
-        level = controls.view("Detail", options, key="heatmap_detail", help=about)
-    if level != "Zones" or not large:
-        return grouping(data, flows, by_sector=level == "Sectors")
-    if len(data.zones) <= _MOST_WHOLE:
-        return window(data, flows, 0, 0, len(data.zones) + 1)
-    sides = {"Origins": flows.origins, "Destinations": flows.destinations}
-    row, column = (_pick_window(side, zone_names(data, zones)) for side, zones in sides.items())
-    return window(data, flows, row, column, _WINDOW)
-
-
-def _pick_window(side: str, names: list[str]) -> int:
-    return st.selectbox(
-        side,
-        range(0, len(names), _WINDOW),
-        format_func=lambda first: f"{names[first]} to {names[first:][:_WINDOW][-1]}",
-        key=f"window_{side}",
-        help="Which zones to show.",
-        width=280,
+def _table(values: Floats, groups: Grouping, job: Job) -> None:
+    """The figures, with the totals first so that they stay in view."""
+    if values.size > _MOST_TABLED:
+        st.info("That is too many cells for a table. Filter the zones, group them, or use the Download tab.")
+        return
+    whole = np.pad(values, (1, 0))
+    whole[1:, 0], whole[0, 1:], whole[0, 0] = (
+        np.nansum(values, axis=1),
+        np.nansum(values, axis=0),
+        np.nansum(values),
     )
+    # Columns are keyed by place, since a zone may itself be called Total.
+    table = pd.DataFrame(whole, columns=map(str, range(whole.shape[1])))
+    form = "%,.0f" if np.nanmax(values, initial=0) >= 100 else "%,.1f"
+    headings = {
+        key: st.column_config.NumberColumn(name, format=form, pinned=key == "0")
+        for key, name in zip(table.columns, ["Total", *groups.column_names], strict=True)
+    }
+    table.insert(0, "from", ["Total", *groups.row_names])
+    headings["from"] = st.column_config.TextColumn("From ↓ to →", pinned=True)
+    height = min(screen.height(), 38 + 35 * len(table))
+    st.dataframe(
+        table, column_config=headings, hide_index=True, placeholder="–", height=height, key="matrix_table"
+    )
+    if min(groups.rows.min(), groups.columns.min()) < 0:
+        st.caption(f"The totals are those of the {job.zones} shown.")
 
 
 def _group_ranges(flows: Flows, groups: Grouping) -> Ranges:
@@ -181,7 +200,7 @@ def largest_flows(result: Result, period: int, tools: DeltaGenerator | None = No
             flows.origins,
             None,
             format_func=names.__getitem__,
-            placeholder="Any zone",
+            placeholder=f"Any {job_of(data, result.model).zone}",
             key="flows_from",
             help="Show only the flows from one zone.",
             width=240,

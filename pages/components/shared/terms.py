@@ -12,8 +12,9 @@ from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
 from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.core.study import Study
-from lcglm_core.core.text import number, percent, term_name
-from lcglm_core.matrix.fit import MatrixResult
+from lcglm_core.core.text import markdown, number, percent, term_name
+from lcglm_core.core.units import cost_unit, cost_words
+from lcglm_core.matrix.result import MatrixResult
 from pages.components.shared import controls, state
 
 _ABOUT = {
@@ -39,6 +40,8 @@ class Target:
     steps: list[float]
     now: float
     is_share: bool = False
+    observed: float | None = None
+    """Its value in the observed matrix."""
 
 
 def typical_cost(data: ZoneData) -> float:
@@ -87,6 +90,10 @@ def term_control(
     seeded = study.data.seed is not None and study.model.seed != "off" and len(study.data.zones) >= 20
     steps = term_steps(study.data, term, seeded=seeded)
     fitted, error = _fitted(result, term)
+    unit = cost_unit(study) or "cost unit"
+    per = f", per {unit.removesuffix('s')}" if term == "cost" else ""
+
+    seed_observed = study.model.seed_source == "observed" and study.model.seed != "off"
 
     def put(value: object = None, aimed: object = None) -> None:
         state.change_model(
@@ -95,7 +102,7 @@ def term_control(
 
     def switch(new: str) -> None:
         if new == "target" and target:
-            put(aimed=min(target.steps, key=lambda step: abs(step - target.now)))
+            put(aimed=target.observed or min(target.steps, key=lambda step: abs(step - target.now)))
         elif new == "set" and fitted is not None:
             put(float(f"{fitted:.3g}"))
         elif new == "set":
@@ -114,21 +121,35 @@ def term_control(
         key=f"{term}_mode",
         help=_ABOUT[term]
         + _MODES_HELP
-        + (f" **Target** chooses it from a {target.label.lower()}." if target else ""),
+        + (" **Target** chooses it from a figure that you know." if target else ""),
     )
     if mode == "estimate" and fitted is not None:
-        label = f"Learnt: {number(fitted)} ± {number(error, 2)}"
+        label = f"Learnt: {number(fitted)} ± {number(error, 2)}{per}"
         about = "The estimate and its standard error. Move the slider to hold the term at another value."
         controls.slider(label, fitted, steps, put, key=f"{term}_value", help=about)
     elif mode == "estimate" and result:
         st.caption("Each period has its own value: see the Coefficients tab.")
     elif mode == "set":
-        _belief(term, f"Value of {term_name(term)[-1]}", _ABOUT[term], setting, steps, put, is_share=False)
+        _belief(
+            term, f"Value of {term_name(term)[-1]}{per}", _ABOUT[term], setting, steps, put, is_share=False
+        )
     elif aim is not None and target:
         _belief(
             target.key, target.label, target.help, aim, target.steps, lambda v: put(aimed=v), target.is_share
         )
-    if result and isinstance(result.chosen.get(term), dict):
+    if target and target.observed and getattr(aim, "mean", aim) != target.observed:
+        shown = f"{100 * target.observed:.3g}%" if target.is_share else cost_words(study, target.observed)
+        st.button(
+            f"Use the observed {'share' if target.is_share else 'mean'}, {markdown(shown)}",
+            key=f"{target.key}_observed",
+            on_click=lambda: put(aimed=target.observed),
+            width="stretch",
+            help="Make the observed matrix's figure the target. The estimate then has to match it, "
+            "so that figure no longer tests the estimate.",
+        )
+    if result and mode == "set" and term in result.chosen and term != "seed" and seed_observed:
+        st.caption("Learnt from the seed.")
+    elif result and isinstance(result.chosen.get(term), dict):
         st.caption(
             ":orange[Only a guess, since your data cannot tell. If you know the mean trip cost, use Target.]"
         )
@@ -140,6 +161,8 @@ def term_control(
 def _in_force(study: Study, result: Result | None) -> dict[str, object]:
     """The cost terms that the fit chose. Its choice depends on the others, so setting one holds the rest."""
     if result is None or not isinstance(study.model, MatrixModel):
+        return {}
+    if getattr(study.data, "parts", ()):  # Each line or period makes its own choice.
         return {}
     has_costs = study.data.costs is not None
     free = {"cost": has_costs and study.model.mean_cost is None, "gravity": has_costs}
