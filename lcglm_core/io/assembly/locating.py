@@ -45,7 +45,7 @@ def locate_sites(
             for k, path, verdict in zip(at, tables[-1]["links"], tables[-1]["verdict"], strict=True):
                 known[k], by_place[k] = path, verdict not in (placing.BY_ID, placing.ELSEWHERE)
     needed = (sites["counted"] | (sites["screenline"] != "")).to_numpy() & ~by_place
-    lost = [k for k in np.flatnonzero(needed) if unknown[k] or (has_point[k] and not known[k])]
+    lost = [int(k) for k in np.flatnonzero(needed) if unknown[k] or (has_point[k] and not known[k])]
     _refuse_unknown(finder, sites, lost, unknown, has_point)
     _check_serial_numbers(finder, sites[needed & (has_point <= (roads is None)) & ~np.array(directed)], file)
 

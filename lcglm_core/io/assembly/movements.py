@@ -77,7 +77,7 @@ def _arms(roads: Roads, node: int) -> tuple[Ints, Ints]:
 
 
 def _by_compass(links: Ints, bearings: Floats) -> Ints:
-    off = np.nan_to_num(angle(bearings[:, None], 90.0 * np.arange(4)), nan=180)
+    off = np.nan_to_num(angle(bearings[:, None], np.array([0.0, 90, 180, 270])), nan=180)
     rows, arms = linear_sum_assignment(off**2)
     rivals = np.delete(off, rows, axis=0).min(axis=0, initial=np.inf)
     found = np.full(4, -1)

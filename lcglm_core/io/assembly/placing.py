@@ -90,7 +90,7 @@ def place(
     columns = [found[column].to_numpy() for column in ("link", "weight", "distance", "bearing", "fits")]
     nearby = [[column[a:b] for column in columns] for a, b in pairwise(bounds)]
     firm = ((sites["link"] != "") | (sites["nodes"] != "")).to_numpy()
-    agrees = [_agrees(finder, by_id[k], *nearby[k][:2], firm[k]) for k in range(len(sites))]
+    agrees = [_agrees(finder, by_id[k], nearby[k][0], nearby[k][1], firm[k]) for k in range(len(sites))]
     reached, known = np.diff(bounds) > 0, np.array([bool(path) for path in by_id])
     # Serial numbers match link ids by chance, so ids stand only if most lie where the positions say.
     trusted = 2 * sum(agrees) > (reached & (firm | (sites["site"] != "").to_numpy())).sum()

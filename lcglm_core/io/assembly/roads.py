@@ -1,6 +1,7 @@
 """The links as lines on a plane, and how likely a counter at some point is to be on each of them."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -214,11 +215,11 @@ class Roads:
         """A name or a type counts only where some link within reach has it."""
         site, link = found["site"].to_numpy(), found["link"].to_numpy()
 
-        def spelt(table: pd.DataFrame, column: str, spell: object, rows: Ints) -> np.ndarray:
+        def spelt(table: pd.DataFrame, column: str, spell: Callable[[str], str], rows: Ints) -> np.ndarray:
             if column not in table:
                 return np.full(len(rows), "", dtype=object)
             codes, labels = pd.factorize(table[column].array.take(rows), use_na_sentinel=False)
-            return np.array([spell(str(label)) for label in labels], dtype=object)[codes]  # type: ignore[operator]
+            return np.array([spell(str(label)) for label in labels], dtype=object)[codes]
 
         types = spelt(self.finder.links, "type", road_type, link)
         own = spelt(sites, "road_type", road_type, site)

@@ -120,7 +120,7 @@ def in_direction(
     for row, link, shared in zip(sites.itertuples(), links, several, strict=True):
         way, back, two_way = row.direction, int(finder.opposite[link]), finder.twin[link] > link
         stated = directions.bearing(way)
-        off = angle(stated[0], roads.bearings[2][link]) if stated and roads else np.nan
+        off = float(angle(stated[0], roads.bearings[2][link])) if stated and roads else np.nan
         if (not way and two_way and row.kind != "link") or (way == directions.BOTH and back >= 0):
             paths.append((link, back))
             if not way:

@@ -253,10 +253,10 @@ def _picked(counts: pd.DataFrame, readings: Sequence[Reading], findings: list[Fi
     if set(alike) <= {"{}"}:
         return counts
     parts = []
-    for picks, numbers in alike.items():
+    for spelt, numbers in alike.items():
         if len(part := counts[counts["source"].isin(numbers)]):
             name = files_named([readings[number].source.title for number in numbers])
-            parts.append(picked(part, json.loads(picks), name, findings))
+            parts.append(picked(part, json.loads(spelt), name, findings))
     return coded.stacked(parts)
 
 

@@ -31,7 +31,7 @@ def column_sums(fields: Fields, measures: list[Measure], site: Ints, named: str)
     for wrong, fault in ((values < 0, "negative count"), (values >= 1e9, "count")):
         if wrong.any():
             remedy = "A count must be 0 or more. Leave it blank if it is missing."
-            fields.refuse(wrong.any(axis=1), f"has the {fault} {values[wrong][0]:.12g}{named}", remedy)
+            fields.refuse(wrong.sum(axis=1) > 0, f"has the {fault} {values[wrong][0]:.12g}{named}", remedy)
     if log.option("blanks") == "zero":
         values = np.nan_to_num(values)
     sums, broken = [], np.zeros(len(table), dtype=bool)

@@ -15,11 +15,13 @@ COUNT_WORDS = frozenset(
     )
 )
 _FILLERS = COUNT_WORDS | {"total", "tot", "all", "motor", "of", "peak", "hour", "hr", "number", "no", "dir"}
+_NEVER = re.compile(
+    r"\b(id|ids|code|key|ref|year|yr|date|(count|counter) (no|nr|num|number)|mod|model\w*|assign\w*|"
+    r"forecast\w*|predict\w*|simulat\w*|sim|synth\w*|capacity|speed|mph|kph|kmh|km|cm|miles|length)\b"
+)
 _SOMETHING_ELSE = re.compile(
-    r"\b(id|ids|code|key|ref|year|yr|date|day|days|point|points|site|station|location|loc|method|type|status|"
-    r"quality|records|model\w*|assign\w*|estimat\w*|forecast\w*|predict\w*|simulat\w*|sim|synth\w*|capacity|"
-    r"speed|mph|kph|kmh|km|cm|miles|length|percent|pct|share|ratio|factor|pcu|pce|occupancy|error|sd|geh|"
-    r"time|cost|toll|delay|diff\w*|duration|lanes|alarm|rank|growth|(count|counter) (no|nr|num|number))\b"
+    r"\b(method|type|status|quality|records|estimat\w*|percent|pct|share|ratio|factor|pcu|pce|occupancy|error|sd|"
+    r"geh|time|cost|toll|delay|diff\w*|duration|lanes|alarm|rank|growth)\b|\b(days?|points?|site|station|loc\w*)$"
 )
 _PERIODS = names.words("am pm ip op md nt ev morning midday interpeak offpeak evening night")
 _CLOCK = re.compile(r"\d{1,2}[:.h]\d\d(:\d\d)?\s*([ap]m)?|\d{1,2}\s*[ap]m", re.IGNORECASE)
@@ -38,9 +40,15 @@ class Heading:
     vehicles: str = ""
 
 
+def is_never_a_count(heading: str) -> bool:
+    """Whether it names an id, a year, a speed, a model's volume or the like."""
+    return _NEVER.search(" ".join(names.words(heading))) is not None
+
+
 def is_something_else(heading: str) -> bool:
-    """Whether it names an id, a year, a speed, a model's volume or the like, which is never a count."""
-    return "%" in heading or _SOMETHING_ELSE.search(" ".join(names.words(heading))) is not None
+    """Whether it more likely names something other than a count, whatever other words it has."""
+    text = re.sub(r"\b(per|veh\w*) day$", "", " ".join(names.words(heading)))
+    return "%" in heading or is_never_a_count(heading) or _SOMETHING_ELSE.search(text) is not None
 
 
 def says_count(heading: str) -> bool:
@@ -99,7 +107,7 @@ def _series(header: Sequence[str]) -> dict[int, str]:
     for j, text in enumerate(header):
         if not re.search(r"\d\D+\d", text) and (found := _SERIES.fullmatch(names.plain(text))):
             runs.setdefault(found[1], {})[j] = int(found[2])
-    times = {}
+    times: dict[int, str] = {}
     for prefix, run in runs.items():
         numbers = sorted(run.values())
         if len(run) < 2 or classes.family(f"{prefix} 1") or prefix in ("lane", "ln", "link", "node", "det"):

@@ -7,8 +7,15 @@ import numpy as np
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import Doubt, InputError, listed
-from lcglm_core.io.counts import classes
-from lcglm_core.io.counts.headings import COUNT_WORDS, Heading, is_something_else, read_headings, says_count
+from lcglm_core.io.counts import classes, directions
+from lcglm_core.io.counts.headings import (
+    COUNT_WORDS,
+    Heading,
+    is_never_a_count,
+    is_something_else,
+    read_headings,
+    says_count,
+)
 from lcglm_core.io.tables import names
 from lcglm_core.io.tables.cells import holds_numbers
 from lcglm_core.io.tables.fields import Fields
@@ -86,8 +93,9 @@ def _unasked(fields: Fields, said: dict[int, Heading], numeric: list[int]) -> li
             _grouped(fields, by_class, False) if apart else [Measure((filled[0],), _alone(split[filled[0]]))]
         )
     possible = [
-        j for j in numeric if table.header[j : j + 1] != [""] and not is_something_else(table.labels[j])
+        j for j in numeric if table.header[j : j + 1] != [""] and not is_never_a_count(table.labels[j])
     ]
+    possible = [j for j in possible if not is_something_else(table.labels[j])] or possible
     if len(possible) == 1 and table.header and log.option("guess_columns"):
         return [Measure((possible[0],), Heading())]
     labels = table.labels
@@ -181,6 +189,7 @@ def _grouped(fields: Fields, columns: dict[int, Heading], stated: bool) -> list[
         for part in ("date", "period", "direction"):
             parted = {j: heading for j, heading in columns.items() if getattr(heading, part)}
             columns = parted if len(parted) > 1 else columns
+        columns = {j: h for j, h in columns.items() if directions.is_movement(h.direction)} or columns
         columns = _without_sums(fields, columns)
     labels = list(dict.fromkeys(heading.vehicles for heading in columns.values() if heading.vehicles))
     if stated and fields.log.option("classes") in (None, classes.ADD):

@@ -10,7 +10,7 @@ from lcglm_core.core.messages import InputError, listed
 from lcglm_core.io.counts import coded
 from lcglm_core.io.log import Log
 from lcglm_core.io.tables import dates, names
-from lcglm_core.io.tables.cells import holds_dates
+from lcglm_core.io.tables.cells import holds_clocks, holds_dates
 from lcglm_core.io.tables.fields import Fields
 
 _PARTS = ("year", "month", "day")
@@ -18,9 +18,9 @@ _REGULAR_STEPS = 4
 """A site keeps an interval longer than its file's usual one only if it has at least this many of them."""
 
 
-def find_time_columns(fields: Fields, sites_repeat: bool) -> None:
+def find_time_columns(fields: Fields, site: Ints) -> None:
     """Settle the columns of dates and times, by their cells as well as their headings."""
-    table = fields.table
+    table, sites_repeat = fields.table, site.max(initial=0) + 1 < len(site)
     for field in ("period", "start"):
         # A "time" may be a travel time, and a "start" a node.
         if field in fields and not fields.stated(field) and not _says_time(fields.heading(field)):
@@ -28,6 +28,8 @@ def find_time_columns(fields: Fields, sites_repeat: bool) -> None:
             timed = sites_repeat and all(text.isdigit() or _is_day_share(text) for text in cells)
             if 2 * len(cells) > len(table) and table.mostly_numbers(fields.at[field]) and not timed:
                 fields.ignore(field)
+    if sites_repeat and "period" in fields and not fields.stated("period"):
+        _prefer_clock(fields, site)
     if {"date", "year", "month"} <= fields.at.keys() and "day" not in fields and _holds_days(fields):
         fields.assume(day=fields.at["date"])
         fields.ignore("date")
@@ -42,7 +44,9 @@ def find_time_columns(fields: Fields, sites_repeat: bool) -> None:
     # Where each site has one row, a format 1 study has always been one period.
     needed = sites_repeat or not fields.log.option("guess_columns")
     whole = all(part in fields for part in _PARTS) and needed
-    yearly = sites_repeat and "year" in fields and coded.column(fields, "year").categories.size > 1
+    yearly = (
+        sites_repeat and "year" in fields and any(coded.column(fields, p).categories.size > 1 for p in _PARTS)
+    )
     for part in _PARTS:
         wanted = "date" not in fields and (whole or yearly)
         if part in fields and not (wanted or fields.stated(part)):
@@ -56,6 +60,19 @@ def find_time_columns(fields: Fields, sites_repeat: bool) -> None:
     stamped = [fields.at[f] for f in ("period", "start", "end") if f in fields and _holds_dates(fields, f)]
     if found := stamped or [j for j in fields.free() if sites_repeat and holds_dates(table, j)]:
         fields.assume(date=found[0])
+
+
+def _prefer_clock(fields: Fields, site: Ints) -> None:
+    """Where a "period" such as AM has several rows for a site, their own times are the periods."""
+    usual = names.NAMES["counts"]["period"]
+    for j in fields.free():
+        if names.plain(fields.table.labels[j]) in usual and holds_clocks(fields.table, j):
+            when, first = coded.groups([site, coded.column(fields, "date"), coded.column(fields, "period")])
+            if len(
+                coded.groups([when, fields.table.text(j).dictionary_encode().indices.to_numpy()])[1]
+            ) > len(first):
+                fields.assume(period=j)
+                return
 
 
 def _holds_days(fields: Fields) -> bool:
@@ -129,7 +146,7 @@ def marks_the_end(fields: Fields, start: Floats) -> bool:
     if source is None or ("start" in fields and "end" in fields) or np.isnan(start).all():
         return False
     by_heading = source == "end" or {"end", "ending"} & set(names.words(fields.heading(source)))
-    return bool(by_heading) or (np.nanmax(start) == 24 and np.nanmin(start) > 0)
+    return bool(by_heading or (np.nanmax(start) == 24 and np.nanmin(start) > 0))
 
 
 def _date_of_parts(year: str, month: str, day: str) -> str:

@@ -11,7 +11,7 @@ from lcglm_core.core.messages import InputError, listed
 from lcglm_core.io.counts import coded, directions
 from lcglm_core.io.counts.headings import read_headings
 from lcglm_core.io.tables import names
-from lcglm_core.io.tables.cells import holds_dates, holds_numbers
+from lcglm_core.io.tables.cells import holds_clocks, holds_dates, holds_numbers
 from lcglm_core.io.tables.fields import Fields
 
 FILE_NAME = "{name}"
@@ -46,6 +46,15 @@ def find_site_columns(fields: Fields, *, needed: bool = True) -> list[str]:
                 fields.assume(from_node=first, via_node=via, to_node=last)
     if "link" in fields and "to_link" in fields and "from_link" not in fields:
         fields.assume(from_link=fields.at["link"])
+    for end, time in (("from_node", "start"), ("to_node", "end")):
+        if (
+            end in fields
+            and time not in fields
+            and not fields.stated(end)
+            and holds_clocks(table, fields.at[end])
+        ):
+            fields.assume(**{time: fields.at[end]})
+            fields.ignore(end)
     for field in ("longitude", "latitude", "direction"):
         _seek(fields, field)
     for pair in _PAIRS:
@@ -63,15 +72,15 @@ def find_site_columns(fields: Fields, *, needed: bool = True) -> list[str]:
     if "link" in fields:
         fields.seek("link")
         return ["link"]
-    pair = next((pair for pair in _PAIRS if all(field in fields for field in pair)), ())
-    if pair in _PAIRS[:2]:
-        return list(pair)
+    both = next((list(pair) for pair in _PAIRS if all(field in fields for field in pair)), [])
+    if tuple(both) in _PAIRS[:2]:
+        return both
     if "links" in fields:
         return ["links"]
     _seek(fields, "link")
     if "link" not in fields and not log.option("guess_columns"):
         _seek(fields, "site")
-    if named := [field for field in ("link", "site") if field in fields][:1] or list(pair):
+    if named := [field for field in ("link", "site") if field in fields][:1] or both:
         return named
     if "geometry" in fields or table.shapes or log.option("link") is not None or not needed:
         return []

@@ -46,8 +46,8 @@ def tidy_counts(given: Table, log: Log, *, sited: bool = True) -> pd.DataFrame:
     _drop_subtotals(fields)
     table = pd.DataFrame({"file": coded.same(log.name, len(fields.table)), "row": fields.table.rows})
     table = table.assign(**where.read_places(fields))
-    site, first = coded.groups(where.place_keys(table))
-    times.find_time_columns(fields, sites_repeat=len(first) < len(site))
+    site, _ = coded.groups(where.place_keys(table))
+    times.find_time_columns(fields, site)
     table = table.assign(**times.read_times(fields), hours=times.stated_durations(fields))
     table["role"], table["reason"] = _roles(fields), coded.column(fields, "reason", as_ids=False)
     table = table.assign(**_parts(fields, table, site))
@@ -56,7 +56,7 @@ def tidy_counts(given: Table, log: Log, *, sited: bool = True) -> pd.DataFrame:
     fields.refuse_spill()
     on = f" on link {' to '.join(f'{{{field}}}' for field in named)}" * bool(named)
     counts = adding.column_sums(fields, measures, site, on)
-    any_count = ~np.isnan(counts).all(axis=0)
+    any_count = np.isfinite(counts).sum(axis=0) > 0
     nowhere = where.is_nowhere(table) & sited
     fields.refuse(nowhere & any_count, "has a count but no link", "Fill it in, or delete the row.")
     for field in ("date", "period"):
@@ -99,9 +99,11 @@ def _parts(fields: Fields, table: pd.DataFrame, site: Ints) -> dict[str, pd.Cate
         if field in fields and not fields.stated(field):
             cells = coded.column(fields, field)
             splits = len(coded.groups([when, cells])[1]) > len(first)
-            vehicles = field == "class" and any(
-                classes.family(text) not in ("", classes.OTHER) for text in cells.categories
-            )
+            kinds = {classes.family(text) for text in cells.categories if text and not classes.is_all(text)}
+            vehicles = field == "class" and kinds and kinds.isdisjoint(("", classes.OTHER))
+            # Under the project's own heading, one class that is known to be a vehicle's vouches for the rest.
+            own = names.plain(fields.heading(field)) == "class"
+            vehicles = vehicles or (own and kinds - {"", classes.OTHER})
             if not (splits or vehicles):
                 fields.ignore(field)
     return {field: coded.column(fields, field) for field in ("lane", "class")}

@@ -27,6 +27,11 @@ def holds_numbers(table: Table, column: int) -> bool:
     return 2 * sum(is_number(c) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", c) for c in cells) > len(cells)
 
 
+def holds_clocks(table: Table, column: int) -> bool:
+    cells = _sample(table, column)
+    return bool(cells) and all(":" in cell and dates.start_of(cell) is not None for cell in cells)
+
+
 def holds_dates(table: Table, column: int) -> bool:
     cells = _sample(table, column) if table.columns[column].type == TEXT else []
     return 2 * sum(

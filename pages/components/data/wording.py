@@ -27,5 +27,5 @@ def plain(message: str | InputError) -> str:
         return Doubt(lead, advice, rows=message.rows, effect=message.effect, remedy=message.remedy)
     text = message.prompt if isinstance(message, Question) else str(message)
     for pattern, words in _RULES:
-        text = re.sub(pattern, words, text)  # type: ignore[call-overload]
+        text = re.sub(pattern, words, text)
     return text

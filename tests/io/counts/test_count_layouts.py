@@ -31,6 +31,8 @@ PAIRED = {"links": "link,from_node,to_node\n1,10,20\n2,20,10\n", "nodes": PLACED
         "link,vehicle_type,count\n101,Car,400\n101,HGV,80\n101,Bicycle,9",
         "link,vehicle_type,lane,count\n101,Car,1,300\n101,Car,2,100\n101,HGV,1,80\n101,HGV,2,0",
         "link,class,count\n101,A road,480",
+        "link,mode,count\n101,auto,480\n102,manual,",
+        "link,Station count\n101,480",
     ],
 )
 def test_the_count_is_found(counted, rows, text):
@@ -169,6 +171,8 @@ def test_a_direction_against_its_link_is_warned_of(counted, said):
         "link,end time,count\n101,07:15,1\n101,07:30,2\n101,07:45,3\n101,08:00,4",
         "link,start_time,end_time,count\n101,2025-03-18T07:00,2025-03-18T07:30,3\n101,2025-03-18T07:30,2025-03-18T08:00,7",
         "link,time,Flow (veh/h)\n101,07:00,4\n101,07:15,8\n101,07:30,12\n101,07:45,16",
+        "link,from,to,count\n101,07:00,07:30,3\n101,07:30,08:00,7",
+        "link,period,time,count\n101,AM,07:00,3\n101,AM,07:30,7",
         "link,0700,0715,0730,0745\n101,1,2,3,4",
         "link,V27,V28,V29,V30,V31\n101,9,1,2,3,4",
         "link,6:00-7:00 AM,7:00-8:00AM,11:00-12:00PM\n101,9,10,9",
