@@ -237,3 +237,10 @@ def test_a_turning_sheet_seeds_new_arm_totals():
 def test_the_templates_fit_as_they_are(file, pairs):
     result = estimate(dropped(template=(TEMPLATES / file).read_text()))
     assert result.model.pairs == pairs and not result.warnings
+
+
+def test_a_pair_of_columns_for_each_period():
+    header = "Stop,AM Ons,AM Offs,PM Ons,PM Offs,Total Ons,Total Offs"
+    result = estimate(dropped(a=f"{header}\nA,5,0,6,0,11,0\nB,2,3,1,2,3,5\nC,0,4,0,5,0,9\n"))
+    assert [period.label for period in result.periods] == ["AM", "PM"]
+    assert [result.flows(k).estimate[0, 2] for k in (0, 1)] == pytest.approx([2, 4])

@@ -1,15 +1,19 @@
 """Totals at stops, stations, ramps or a junction's arms, and files that hold several lines or periods."""
 
+import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lcglm_core.core.jobs import JOBS, compass_bearings
 from lcglm_core.core.matrix_data import key_words
 from lcglm_core.core.messages import InputError, listed
 from lcglm_core.io.tables import dates, ids, names
 from lcglm_core.io.tables.fields import Fields, is_total
+from lcglm_core.io.tables.grid import texts
 from lcglm_core.io.tables.numbers import numbers
 from lcglm_core.io.tables.table import Table
 
@@ -83,9 +87,40 @@ def _runs_one_way(table: Table, on: int, off: int) -> bool:
     )
 
 
+def stacked(table: Table) -> Table:
+    """A table with a pair of columns for each period, such as AM ons and AM offs, in rows instead."""
+    for way in _WAYS[:3]:
+        sides: list[dict[str, int]] = [{}, {}]
+        for side, field in zip(sides, (way, f"{way}_end"), strict=True):
+            for j, heading in enumerate(table.header[:200]):
+                words = re.split(r"[\s_]+", heading.strip())
+                rest = [word for word in words if names.plain(word) not in names.NAMES["stops"][field]]
+                if len(rest) == len(words) - 1 and table.mostly_numbers(j):
+                    side[" ".join(rest)] = j
+        periods = [label for label in sides[0] if label in sides[1] and not re.match(names.TOTAL, label)]
+        if len(periods) > 1 and all(periods) and not table.shapes:
+            break
+    else:
+        return table
+    kept = [j for j in range(len(table.header)) if j not in (*sides[0].values(), *sides[1].values())]
+    picks = [[*kept, sides[0][label], sides[1][label]] for label in periods]
+    columns = [pa.concat_arrays([table.text(j) for j in alike]) for alike in zip(*picks, strict=True)]
+    ends = [names.NAMES["stops"][field][0] for field in (way, f"{way}_end")]
+    long = replace(
+        table,
+        header=[*(table.header[j] for j in kept), *ends, "period"],
+        columns=[*columns, texts(np.repeat(periods, len(table)).tolist())],
+        rows=np.tile(table.rows, len(periods)),
+        typed=None
+        if table.typed is None
+        else np.pad(np.vstack([table.typed[:, js] for js in picks]), ((0, 0), (0, 1))),
+    )
+    return long if headings_of(long).job != "zones" else table
+
+
 def looks_like_totals(table: Table) -> bool:
     """Whether the headings are those of a line's stops, of stations or ramps, or of a junction's arms."""
-    found = headings_of(table)
+    found = headings_of(table := stacked(table))
     if found.job == "zones" or found.ends is None or not all(map(table.mostly_numbers, found.ends)):
         return False
     return not {"origin", "destination"} <= names.matches(table.header[:60], "trips").keys()
@@ -176,6 +211,7 @@ def _keys(fields: Fields, zones: pd.Series, job: str) -> pd.DataFrame:
         labels = pd.Series(ids.cleaned(table.text(column), fields.log.name))
         # A spreadsheet names each line once, at the head of its rows.
         labels = labels.mask(labels == "").ffill().fillna("")
+        labels = labels.groupby(labels.str.normalize("NFKC").str.casefold()).transform("first")
         name = key or next(
             (spare for spare in ("class", "period") if spare not in keys and spare not in found), ""
         )

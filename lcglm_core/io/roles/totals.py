@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from lcglm_core.core.data import Floats
+from lcglm_core.core.jobs import JOBS
 from lcglm_core.core.messages import Doubt, InputError, listed
 from lcglm_core.io import limits
 from lcglm_core.io.content import Content, table_of
 from lcglm_core.io.log import Log
-from lcglm_core.io.parsed import Parsed
+from lcglm_core.io.parsed import Matrix, Parsed
 from lcglm_core.io.roles import stops
 from lcglm_core.io.roles.arms import arm_totals
 from lcglm_core.io.roles.matrix import read_matrix
@@ -19,6 +20,7 @@ from lcglm_core.io.roles.turning_sheets import is_turning_sheet
 from lcglm_core.io.tables import names
 from lcglm_core.io.tables.fields import Fields
 from lcglm_core.io.tables.grid import Grid, Mask, texts
+from lcglm_core.io.tables.ids import natural_order
 from lcglm_core.io.tables.numbers import numbers
 from lcglm_core.io.tables.table import Table, is_number
 
@@ -45,9 +47,13 @@ def read_margins(content: Content, log: Log) -> pd.DataFrame:
         arms.attrs["job"] = "junction"
         return arms
     pair = names.matches(table.header, "trips")
-    of_pairs = len(pair) == len(table.columns) == 3 and "zone" not in names.matches(table.header, "margins")
+    # Any further columns of a table of pairs are its lines or periods, which repeat too.
+    of_pairs = len(pair) == 3 and "zone" not in names.matches(table.header, "margins")
+    of_pairs &= len(table.columns) == 3 or len(table.text(0).unique()) < len(table)
     if of_pairs and len(table.text(pair["origin"][0]).unique()) < len(table):
         return _totals_of_matrix(content, log)
+    if not any(log.option(f"columns.{end}") for end in _ENDS):
+        table = stops.stacked(table)
     fields = Fields(table, log, "margins", ("zone", *_ENDS))
     headings = stops.use_headings(fields, stops.headings_of(table))
     fields.need("zone", *_ENDS, first="zone")
@@ -60,8 +66,9 @@ def read_margins(content: Content, log: Log) -> pd.DataFrame:
         raise InputError(f"{log.name} has no zones. Give a row for each.")
     zones = fields.ids("zone")
     limits.check(zones.nunique(), limits.MOST_ZONES, "zones", log.name)
+    job = JOBS[headings.job]
     for end, values in zip(_ENDS, ends.T, strict=True):
-        fault = f"gives zone {{zone}} {{{end}}} {end}"
+        fault = f"gives {job.zone} {{zone}} {{{end}}} {getattr(job, end)}"
         fields.refuse((values < 0) | (values >= 1e12), fault, "A total must be a number of trips, 0 or more.")
     _check_sums(totals, [fields.at[end] for end in _ENDS], np.nansum(ends, axis=0), log)
     frame = pd.DataFrame({"zone": zones, "origins": ends[:, 0], "destinations": ends[:, 1]})
@@ -140,9 +147,29 @@ def _totals_of_matrix(content: Content, log: Log) -> pd.DataFrame:
         origins, destinations = (tuple(str(first + k) for k in range(n)) for n in matrix.values.shape)
         log.note(f"{log.name} does not name its zones, so they were numbered from {first}.")
     log.note(f"{log.name} is a matrix, so the totals of its rows and columns were taken as the zone totals.")
+    if len(matrix.slices) > 1:
+        return _totals_of_slices(matrix)
     rows = pd.Series(np.nansum(matrix.values, axis=1), origins, name="origins")
     columns = pd.Series(np.nansum(matrix.values, axis=0), destinations, name="destinations")
     return pd.concat([rows, columns], axis=1, sort=False).fillna(0.0).reset_index(names="zone")
+
+
+def _totals_of_slices(matrix: Matrix) -> pd.DataFrame:
+    """Each has the zones that it uses. Trips that only ever go to a higher number are along a line."""
+    zones = pd.Index(natural_order(matrix.origins))
+    order, tables, onward = pd.Index(matrix.origins).get_indexer(zones), [], True
+    for label, values in matrix.slices.items():
+        cells = np.nan_to_num(values)[np.ix_(order, order)]
+        used, onward = cells.any(axis=0) | cells.any(axis=1), onward and not np.tril(cells).any()
+        ends = {
+            "zone": zones[used],
+            "origins": cells.sum(axis=1)[used],
+            "destinations": cells.sum(axis=0)[used],
+        }
+        tables.append(pd.DataFrame(dict(zip(matrix.keys, label, strict=True)) | ends))
+    totals = pd.concat(tables, ignore_index=True)
+    totals.attrs["job"] = "line" if onward else "zones"
+    return totals
 
 
 def read_bands(content: Content, log: Log) -> pd.DataFrame:
