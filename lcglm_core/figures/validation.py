@@ -19,7 +19,7 @@ from lcglm_core.figures.style import BLUE, GREY, GRID, ORANGE, channels, faded, 
 from lcglm_core.matrix.result import single
 from lcglm_core.validation.count_fit import ROLES, screenline_totals
 from lcglm_core.validation.criteria import Criteria
-from lcglm_core.validation.matrix_fit import paired
+from lcglm_core.validation.matrix_fit import comparable, paired
 from lcglm_core.validation.review import Review
 
 _MOST_POINTS = 3000
@@ -41,7 +41,7 @@ def section_figure(
     if key == "bands" and result.tld is not None:
         plot = trip_lengths(result.tld)
     elif hourly is None or key in ("seed", "observed"):
-        plot = _cells_plot(result.study.data, result.flows(period), key)
+        plot = _cells_plot(comparable(result, result.flows(period)), result.flows(period), key)
     elif key == "screenlines":
         return _screenline_plot(screenline_totals(hourly, criteria), criteria)
     elif key == "counts":

@@ -7,7 +7,7 @@ from lcglm_core.core.messages import counted
 from lcglm_core.core.results import Flows, Result
 from lcglm_core.core.text import percent
 from lcglm_core.validation.criteria import Criteria, Section
-from lcglm_core.validation.matrix_fit import paired, seed_checks
+from lcglm_core.validation.matrix_fit import comparable, paired, seed_checks
 
 _ONE_SIDED = 0.8
 """Failures that lie to one side this often have a common cause."""
@@ -88,8 +88,7 @@ def for_observed(section: Section) -> list[str]:
 def for_seed(result: Result, flows: Flows, criteria: Criteria, section: Section) -> list[str]:
     """Why the seed did not survive: its level, its pattern, or both."""
     failed = {check.name for check in section.checks if check.passed is False}
-    seed = result.study.data.seed
-    if not failed or seed is None:
+    if not failed or (seed := comparable(result, flows).seed) is None:
         return []
     evidence = "totals" if result.study.kind == "matrix" else "counts"
     advice = [

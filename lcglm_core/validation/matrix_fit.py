@@ -1,7 +1,7 @@
 """An estimated matrix against its seed, its trip length bands and an observed matrix."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,23 @@ def paired(flows: Flows, other: Floats) -> tuple[Floats, Floats]:
     return (
         (np.where(missing, 0, estimate), np.where(missing, 0, other)) if missing.any() else (estimate, other)
     )
+
+
+def is_sampled(result: Result) -> bool:
+    """Whether the seed is a sample of the trips, which the fit is meant to expand and smooth."""
+    return result.model.seed_source == "observed" and (result.model.seed_sample or 1) < 1
+
+
+def comparable(result: Result, flows: Flows) -> ZoneData:
+    """The data, with a line's matrices cut to its own direction, and a sampled seed at the estimate's total."""
+    data = result.study.data
+    changes: dict[str, Any] = {}
+    if dict(result.model).get("pairs") == "onward":
+        changes = {key: np.triu(m) for key in ("seed", "observed") if (m := getattr(data, key)) is not None}
+    if is_sampled(result) and (seed := changes.get("seed", data.seed)) is not None and seed.any():
+        estimate, seen = paired(flows, seed)
+        changes["seed"] = seed * (estimate.sum() / (seen.sum() or 1))
+    return replace(data, **changes) if changes else data
 
 
 def _check(name: str, value: float, words: str, target: str, passed: object, source: str) -> Check:
@@ -152,13 +169,10 @@ def seed_checks(
 def seed_section(
     data: ZoneData, flows: Flows, criteria: Criteria, *, sampled: bool = False
 ) -> Section | None:
-    """A `sampled` seed is compared at the estimate's total, and gets no verdicts."""
+    """A `sampled` seed gets no verdicts."""
     if data.seed is None:
         return None
     estimate, seed = paired(flows, data.seed)
-    given = seed.sum()
-    if sampled and given > 0:
-        seed = seed * (estimate.sum() / given)
     checks, sectors = seed_checks(data, flows, seed, estimate, criteria)
     old_ends, new_ends = _trip_ends(seed), _trip_ends(estimate)
     names = zone_names(data, data.zones)
@@ -185,7 +199,8 @@ def seed_section(
             "its noise, and so these figures have no pass or fail."
         )
     where = " between zones that both cover" * (not np.isclose(estimate.sum(), flows.estimate.sum()))
-    summary = f"The estimate has {trips(estimate.sum())} trips{where}, against the seed's {trips(given)}"
+    summary = f"The estimate has {trips(estimate.sum())} trips{where}, against "
+    summary += "a sample in the seed" if sampled else f"the seed's {trips(seed.sum())}"
     if seed.sum() > 0 and estimate.sum() > 0:
         moved = np.abs(estimate / estimate.sum() - seed / seed.sum()).sum() / 2
         summary += (
@@ -235,10 +250,10 @@ def band_section(result: Result, criteria: Criteria) -> Section | None:
 
 def observed_section(result: Result, flows: Flows, criteria: Criteria) -> Section | None:
     """The estimate against a matrix that it was not fitted to, over the cells that both have."""
-    data = result.study.data
-    if data.observed is None:
+    if result.study.data.observed is None:
         return None
-    title = "Observed matrix"
+    data, title = comparable(result, flows), "Observed matrix"
+    assert data.observed is not None
     estimate, observed = paired(flows, data.observed)
     used = (estimate > 0) | (observed > 0)
     if not (estimate.any() and observed.any()):

@@ -58,11 +58,6 @@ def score(passed: int, made: int) -> str:
     return f"{'passes' if passed else 'fails'} {'both' if made == 2 else f'all {made}'} tests"
 
 
-def _sampled(result: Result) -> bool:
-    """Whether the seed is a sample of the trips, which the fit is meant to expand and smooth."""
-    return result.model.seed_source == "observed" and (result.model.seed_sample or 1) < 1
-
-
 def review(result: Result, period: int = 0, criteria: Criteria | None = None) -> Review:
     """Test the counts of all periods, and the matrix of one. The thresholds default to the study's."""
     criteria = criteria or read_criteria(result.study.criteria)
@@ -79,7 +74,9 @@ def review(result: Result, period: int = 0, criteria: Criteria | None = None) ->
     flows = result.flows(period)
     sections["observed"] = matrix_fit.observed_section(result, flows, criteria)
     sections["bands"] = matrix_fit.band_section(result, criteria)
-    sections["seed"] = matrix_fit.seed_section(data, flows, criteria, sampled=_sampled(result))
+    sections["seed"] = matrix_fit.seed_section(
+        matrix_fit.comparable(result, flows), flows, criteria, sampled=matrix_fit.is_sampled(result)
+    )
     for key in ("observed", "seed") if several else ():
         if section := sections[key]:
             sections[key] = replace(section, summary=f"{label}: {section.summary}")

@@ -114,3 +114,11 @@ def test_margins_alone_allow_no_test():
 def test_a_fit_that_did_not_converge_says_so_before_any_verdict():
     result = fitted(seed=SEED)
     assert review(replace(result, converged=False)).summary.startswith("The fit did not converge")
+
+
+def test_a_survey_of_both_directions_is_compared_over_the_one_on_show_and_gets_no_verdict(example):
+    section = review(estimate(example("bus-line/study"))).sections["seed"]
+    figures = {check.name: check for check in section.checks}
+    assert float(figures["Trip ends: R²"].value) > 0.8
+    assert float(figures["Trip ends: slope"].value) == pytest.approx(1, abs=0.15)
+    assert {check.passed for check in section.checks} == {None}

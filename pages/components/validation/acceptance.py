@@ -78,7 +78,7 @@ def tabs(tests: Review, result: Result, period: int) -> None:
         passed, made = tests.tally(key)
         mark = ":orange[:material/cancel:] " if passed < made else ":blue[:material/check_circle:] "
         if not made:
-            mark = ":orange[:material/help:] " * bool(shown.tables)
+            mark = ":orange[:material/help:] " * (key == "suspects" and bool(shown.tables))
         label = mark + shown.title
         bodies[label] = partial(section, key, tests, result, period)
         # A tab is known by its label, and must stay open when a new threshold changes its mark.
