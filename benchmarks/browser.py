@@ -23,7 +23,8 @@ LAPTOP, PROJECTOR = (1366, 768), (1920, 1080)
 # Counts the script runs that have ended, and says whether the page has finished drawing. A quick run never
 # shows as running, so the count comes from the server's messages: field 6 of one is `script_finished`.
 _WATCH = """
-window.runsEnded = 0;
+window.runsEnded = window.presses = 0;
+addEventListener("pointerdown", () => window.presses++, true);
 window.WebSocket = class extends WebSocket {
   constructor(...given) {
     super(...given);
@@ -189,6 +190,16 @@ class Visitor:
         """Drop files on the page's first upload box."""
         with self.rerun():
             self.page.locator("input[type=file]").first.set_input_files(files)
+        self.page.evaluate("presses++")
+
+    def clicks(self) -> int:
+        """How many times the mouse has been pressed since the page was loaded. A drop of files is one."""
+        return self.page.evaluate("presses")
+
+    def resize(self, width: int, height: int) -> None:
+        self.page.set_viewport_size({"width": width, "height": height})
+        self.page.wait_for_timeout(500)
+        self.settle()
 
     def download(self, key: str, folder: Path) -> Path:
         with self.page.expect_download() as started:

@@ -67,7 +67,7 @@ def is_sampled(result: Result) -> bool:
 
 
 def comparable(result: Result, flows: Flows) -> ZoneData:
-    """The data, with a line's matrices cut to its own direction, and a sampled seed at the estimate's total."""
+    """The data, with a line's matrices cut to its own direction, and a sampled seed scaled up."""
     data = result.study.data
     changes: dict[str, Any] = {}
     if dict(result.model).get("pairs") == "onward":

@@ -3,6 +3,7 @@
 import os
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 
 from benchmarks import browser as driver
 
@@ -44,3 +45,36 @@ def visit(chromium, request):
         visitor.close()
     log = running.log.read_bytes()[logged:].decode("utf-8", "replace")
     assert "Traceback" not in log and "deprecat" not in log.lower(), log
+
+
+@pytest.fixture(scope="session")
+def barriers():
+    """`barriers(page, selector)` lists what axe-core finds serious or critical there."""
+
+    def find(page, selector="html"):
+        found = Axe().run(page, context=selector).response["violations"]
+        serious = [each for each in found if each["impact"] in ("serious", "critical")]
+        return [(each["id"], node["html"][:200]) for each in serious for node in each["nodes"][:3]]
+
+    return find
+
+
+@pytest.fixture
+def report(chromium, tmp_path, barriers):
+    """Download the report, open it offline, print it, and give its page."""
+    context = chromium.new_context(offline=True)
+
+    def open_report(user):
+        page, faults = context.new_page(), []
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("request", lambda asked: asked.url.startswith(("file:", "data:")) or faults.append(asked.url))
+        page.goto(user.download("report", tmp_path).as_uri())
+        page.wait_for_function("() => [...document.querySelectorAll('.chart')].every(c => c._fullData)")
+        assert page.locator(".chart").count() >= 2 and page.pdf().startswith(b"%PDF")
+        assert not faults
+        assert page.evaluate("document.querySelector('main').scrollWidth") <= 964
+        assert not barriers(page)
+        return page
+
+    yield open_report
+    context.close()

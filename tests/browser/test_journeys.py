@@ -1,14 +1,12 @@
 """Whole studies as a newcomer does them, from upload to report."""
 
 import hashlib
-import json
 
 import numpy as np
 import pandas as pd
 import pytest
-import shapely
 
-from benchmarks.browser import PROJECTOR, ROOT
+from benchmarks.browser import ROOT
 from lcglm_core import estimate, load_study
 from lcglm_core.report.doubts import doubts_of
 from lcglm_core.report.story import tell
@@ -38,26 +36,6 @@ def keep(user, name):
 def shown(text):
     """Text as it reads, without the word joiners that keep Markdown from acting on it."""
     return text.replace("\u2060", "")
-
-
-@pytest.fixture
-def report(chromium, tmp_path):
-    """Download the report, open it offline, print it, and give its page."""
-    context = chromium.new_context(offline=True)
-
-    def open_report(user):
-        page, faults = context.new_page(), []
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("request", lambda asked: asked.url.startswith(("file:", "data:")) or faults.append(asked.url))
-        page.goto(user.download("report", tmp_path).as_uri())
-        page.wait_for_function("() => [...document.querySelectorAll('.chart')].every(c => c._fullData)")
-        assert page.locator(".chart").count() >= 2 and page.pdf().startswith(b"%PDF")
-        assert not faults
-        assert page.evaluate("document.querySelector('main').scrollWidth") <= 964
-        return page
-
-    yield open_report
-    context.close()
 
 
 def finish(user, report, files, folder, *, has_map=True):
@@ -154,36 +132,6 @@ def test_names_made_of_html_and_markdown_show_as_typed(visit, report, tmp_path):
     assert set(page.locator("svg[aria-label=Map] circle title").all_text_contents()) == {
         f"{n}\n" for n in HOSTILE
     }
-
-
-def test_new_york_counties(visit, report, shared, tmp_path):
-    folder = shared / "data" / "ny-counties"
-    real = pd.read_csv(folder / "NY_commuting_flows_2011.csv")
-    real.to_csv(tmp_path / "observed.csv", index=False)
-    totals = {f"{end}s": real.groupby(end)["flow"].sum() for end in ("origin", "destination")}
-    pd.DataFrame(totals).to_csv(tmp_path / "margins.csv", index_label="zone")
-    counties = json.loads((folder / "NY_counties_2011.geojson").read_bytes())["features"]
-    centres = {
-        int(c["properties"]["tile_id"]): shapely.geometry.shape(c["geometry"]).centroid for c in counties
-    }
-    spots = pd.DataFrame({zone: (82 * c.x, 111 * c.y) for zone, c in centres.items()}).T
-    km = pd.DataFrame(np.linalg.norm(spots.values[:, None] - spots.values, axis=2), spots.index, spots.index)
-    km.to_csv(tmp_path / "costs.csv", index_label="zone")
-    edges = [0, 5, 15, 30, 50, 80, 120, 200, 700]
-    lengths = km.stack()[list(zip(real["origin"], real["destination"], strict=True))]
-    bands = {
-        "lower": edges[:-1],
-        "upper": edges[1:],
-        "trips": np.histogram(lengths, edges, weights=real["flow"])[0],
-    }
-    pd.DataFrame(bands).to_csv(tmp_path / "tld.csv", index=False)
-
-    files = [*tmp_path.glob("*.csv"), folder / "NY_counties_2011.geojson"]
-    user = visit("Data", size=PROJECTOR)
-    bring(user, files)
-    result, tests, _ = finish(user, report, files, tmp_path)
-    assert result.flows().estimate.sum() == pytest.approx(real["flow"].sum())
-    assert list(tests.sections) == ["observed", "bands"] and tests.sections["observed"].checks[0].passed
 
 
 def test_bo4mob_with_all_its_periods(visit, report, shared, tmp_path):

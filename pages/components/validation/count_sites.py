@@ -101,16 +101,17 @@ def _table(table: pd.DataFrame) -> None:
         **{role: (table["role"] != role).map({True: words}) for role, words in _ACTIONS.items()},
     )
     headings: dict[str, Any] = {
-        "link": "Site",
+        "link": st.column_config.TextColumn("Site", pinned=True),
         "count": st.column_config.NumberColumn("Count", format="%,.0f"),
         "estimate": st.column_config.NumberColumn("Model", format="%,.0f"),
         "geh": st.column_config.NumberColumn("GEH", format="%.1f"),
         "verdict": "Verdict",
         "use": "Use",
     }
-    for role in _ACTIONS:
+    for role, words in _ACTIONS.items():
+        act = partial(clicked, role)
         headings[role] = st.column_config.ButtonColumn(
-            "", key=f"site_{role}", on_click=partial(clicked, role)
+            "", key=f"site_{role}", on_click=act, width=7 * len(words) + 36
         )
     headings["reason"] = "Reason"
     st.dataframe(
