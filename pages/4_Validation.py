@@ -3,6 +3,7 @@
 import streamlit as st
 
 from lcglm_core.scenarios.compare import as_calibrated
+from pages.components.matrix import job_views
 from pages.components.shared import fits, frame, reporting
 from pages.components.validation import acceptance
 
@@ -11,8 +12,9 @@ with frame.page("Validation", "Will it pass review?"):
     study = as_calibrated(current)
     result = fits.need_result(study, warnings=2)
 
+    pick = job_views.part_picker(result) or fits.pick_period
     with st.sidebar:
-        period = fits.pick_period(result)
+        period = pick(result)
     tests = fits.tests_of(result, period)
     with st.sidebar:
         with frame.guarded():

@@ -22,6 +22,7 @@ _PAIRS = {
     "onward": "Everyone was taken to travel onward, to a later {zone}.",
     "turns": "Nobody was taken to make a U-turn.",
 }
+_SPREADS = {"observed": "as the observed trips do.", "seed": "which was judged from the data."}
 _POOLINGS = {
     "date_and_period": "Each date and each time of day was taken to shift one shared pattern of travel.",
     "period": "Each time of day was taken to have the same pattern of travel on every date.",
@@ -89,18 +90,11 @@ def _of_pattern(result: Result, data: MatrixData, model: MatrixModel) -> list[st
     if not sentences:
         sentences.append("Where a trip ends was taken to have nothing to do with where it starts.")
     if model.cell_spread:
-        learnt = result.study.model.cell_spread is None and data.observed is not None
         sentences.append(
             f"The ranges allow for real flows straying from this pattern by about "
-            f"{percent(model.cell_spread)}, "
-            + ("as the observed trips do." if learnt else _spread_basis(result, data))
+            f"{percent(model.cell_spread)}, " + _SPREADS.get(result.spread_from, "which is an assumption.")
         )
     return sentences
-
-
-def _spread_basis(result: Result, data: MatrixData) -> str:
-    judged = result.study.model.cell_spread is None and data.seed is not None
-    return "which was judged from the data." if judged else "which is an assumption."
 
 
 def _deterrence(result: Result, cost: float, gravity: float, seeded: bool) -> str:
@@ -161,6 +155,8 @@ def _of_routes(result: NetworkResult, period: int, data: NetworkData, model: Net
         sentences = [f"Drivers were taken to use the {supplied} supplied, and no others."]
     elif model.route_choice == "equilibrium":
         sentences = ["Drivers were taken to choose the quickest routes, allowing for the traffic on them."]
+        if "correction" in (links := result.links(period)) and (abs(links["correction"] - 1) > 1e-3).any():
+            sentences.append("Roads' coded times were corrected where the counts called for it.")
     else:
         several = f"up to {model.routes_per_pair} routes, favouring the cheapest"
         choice = "the cheapest route" if model.routes_per_pair == 1 else several

@@ -1,7 +1,7 @@
 """A result's warnings in the order of their effect, each with a lead sentence that can stand alone."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from lcglm_core.core.messages import Doubt
 from lcglm_core.core.results import Result
@@ -50,9 +50,12 @@ def in_order(messages: Iterable[str]) -> list[Doubt]:
     return sorted(map(as_doubt, dict.fromkeys(messages)), key=lambda doubt: -doubt.effect)
 
 
-def doubts_of(result: Result) -> list[Doubt]:
-    """The warnings of the fit and of its inputs."""
+def doubts_of(result: Result, reword: Callable[[str], str] = lambda message: message) -> list[Doubt]:
+    """The warnings of the fit, and those of its inputs, to which `reword` is applied."""
     warnings = list(result.warnings)
     if warnings and not result.converged:
         warnings[0] = as_doubt(warnings[0], 1.0)
-    return in_order([*warnings, *(f.message for f in result.study.findings if f.level == "warning")])
+    of_inputs = [
+        f.message for f in result.study.findings if f.level == "warning" and f.message not in warnings
+    ]
+    return in_order([*warnings, *map(reword, of_inputs)])

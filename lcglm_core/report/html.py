@@ -23,6 +23,7 @@ from lcglm_core.figures.validation import section_figure
 from lcglm_core.fitting import estimate
 from lcglm_core.io.study_file import study_toml
 from lcglm_core.matrix.result import MatrixResult
+from lcglm_core.network.result import NetworkResult
 from lcglm_core.report.doubts import UNUSABLE, doubts_of, in_words
 from lcglm_core.report.parts import TEMPLATES
 from lcglm_core.report.story import demand_map, period_totals, range_table, sector_grid, tell, zone_grid
@@ -33,10 +34,16 @@ from lcglm_core.validation.criteria import EDITIONS, Criteria
 from lcglm_core.validation.review import review
 
 _MOST_ZONES_PRINTED = 70
+_MOST_CORRECTIONS = 20
 
 
-def render_report(result: Result, period: int = 0, *, progress: Progress = silent) -> str:
-    """The report, to be saved as UTF-8. Its flows are those of `result.periods[period]`."""
+def render_report(
+    result: Result, period: int = 0, *, progress: Progress = silent, keep_left: bool = False
+) -> str:
+    """The report, to be saved as UTF-8. Its flows are those of `result.periods[period]`.
+
+    `keep_left` draws a junction's traffic on the left of the road.
+    """
     study = result.study
     progress(0.0, "Working out the ranges")
     story = tell(result, period)
@@ -47,7 +54,7 @@ def render_report(result: Result, period: int = 0, *, progress: Progress = silen
     progress(0.5, "Comparing the scenarios")
     comparison, left_out = _comparison(result, tested, period)
     progress(0.8, "Drawing the report")
-    job = job_figure(result, period, height=520)
+    job = job_figure(result, period, height=520, keep_left=keep_left)
     large = len(study.data.zones) > _MOST_ZONES_PRINTED
     notes = [finding.message for finding in study.findings if finding.level == "note"]
 
@@ -73,6 +80,7 @@ def render_report(result: Result, period: int = 0, *, progress: Progress = silen
         left_out=left_out,
         changed_most=comparison and _plain_data(comparison.intervals),
         review=tests,
+        corrections=_corrections(tested, period),
         what_if=base is not study,
         figures={key: _plain_data(section_figure(key, tests, tested, period)) for key in tests.sections},
         editions=EDITIONS,
@@ -107,6 +115,21 @@ def _comparison(result: Result, tested: Result, period: int) -> tuple[Comparison
     except InputError as error:
         return None, str(error)
     return comparison, f"There is no room here for {listed(rest)}." if rest else ""
+
+
+def _corrections(result: Result, period: int) -> pd.DataFrame | None:
+    """The links whose coded times the counts contradict most."""
+    table = result.corrections(period) if isinstance(result, NetworkResult) else None
+    if table is None or table.empty:
+        return None
+    table = table.head(_MOST_CORRECTIONS)
+    columns = {
+        "Link": table["link"],
+        "Difference in time, %": (100 * (table["correction"] - 1)).round(),
+        "Vehicles, corrected": table["estimate"].round(),
+        "Vehicles, as coded": table["as_coded"].round(),
+    }
+    return pd.DataFrame(columns)
 
 
 def _plain_data(figure: go.Figure | None) -> Any:

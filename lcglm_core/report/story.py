@@ -30,7 +30,7 @@ from lcglm_core.scenarios.cells import cell_table, largest_cells
 from lcglm_core.scenarios.compare import as_calibrated, current_name
 from lcglm_core.scenarios.headline import Headline
 from lcglm_core.scenarios.wording import places
-from lcglm_core.validation.count_fit import hourly_counts, modelled_counts
+from lcglm_core.validation.count_fit import AS_CODED, hourly_counts, is_corrected, modelled_counts
 from lcglm_core.validation.criteria import read_criteria
 
 _LARGEST = 10
@@ -298,11 +298,8 @@ def _network_cards(result: NetworkResult, period: int) -> list[Card]:
     )
     if len(tested):
         passed = tested["passed"]
-        cards.append(
-            Card(
-                "Counts closely matched",
-                percent(passed.mean()),
-                f"{passed.sum():,} of the {len(passed):,} {which}",
-            )
-        )
+        detail = f"{passed.sum():,} of the {len(passed):,} {which}"
+        if is_corrected(tested):
+            detail += f"\n{percent(tested['coded_passed'].mean())} {AS_CODED}"
+        cards.append(Card("Counts closely matched", percent(passed.mean()), detail))
     return cards

@@ -42,7 +42,7 @@ def verdict(result: Result, tests: Review, period: int = 0) -> Verdict:
     grade, headline = _on_tests(part, tests)
     rests = basis(part)
     if part is not result and any(tests.tally(key)[1] for key in tests.sections):
-        rests += f" The tests are of {part.periods[0].label}, one of {len(result.periods):,} tables."
+        rests += f" On show is one of {len(result.periods):,} tables: {part.periods[0].label}."
     if not (result.converged and tests.converged):
         grade, headline = "stop", "No test can be relied on, since the fit did not converge."
     elif worst >= UNUSABLE:

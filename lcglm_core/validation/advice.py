@@ -6,6 +6,7 @@ import pandas as pd
 from lcglm_core.core.messages import counted
 from lcglm_core.core.results import Flows, Result
 from lcglm_core.core.text import percent
+from lcglm_core.validation.count_fit import AS_CODED
 from lcglm_core.validation.criteria import Criteria, Section
 from lcglm_core.validation.matrix_fit import comparable, paired, seed_checks
 
@@ -20,6 +21,12 @@ def for_counts(hourly: pd.DataFrame, criteria: Criteria, section: Section) -> li
     failed = [check for check in section.checks if check.passed is False]
     if not failed:
         return []
+    if all(check.name.endswith(AS_CODED) for check in failed):
+        return [
+            "The counts are met only with the fit's corrections to the network. Look at the corrected links "
+            "on the Network page, and mend their coding before you assign this matrix in another package."
+        ]
+    failed = [check for check in failed if not check.name.startswith("…")] or failed
     table = hourly[hourly["kind"] != "screenline"]
     missed, advice = table[~table["passed"]], []
     if unrouted := missed.loc[missed["unrouted"], "link"].nunique():

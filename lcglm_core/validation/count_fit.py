@@ -17,6 +17,7 @@ from lcglm_core.validation.criteria import Check, Criteria, Section, share_again
 
 ROLES = {"fit": "Fitted", "validate": "Kept for validation", "ignore": "Set aside"}
 _ADJECTIVES = {"fit": "Fitted", "validate": "Validation"}
+AS_CODED = "on the network as coded"
 WORST = 10
 _VOLUME_GROUPS = (0, 250, 700, 1500, 2700, np.inf)
 
@@ -38,7 +39,8 @@ def modelled_counts(result: NetworkResult) -> pd.DataFrame:
 def hourly_counts(counts: pd.DataFrame, criteria: Criteria) -> pd.DataFrame:
     """`modelled_counts` in vehicles an hour, with `when`, `geh`, `geh_passed`, `flow_passed` and `passed`.
 
-    The slack is taken out of `estimate`: it can match any count, and is not in the matrix.
+    The slack is taken out of `estimate`: it can match any count, and is not in the matrix. Where the fit
+    corrected the network, `coded_passed` is the verdict on the flows `as_coded`.
     """
     flows = counts[["count", "estimate", "slack", "predicted"]].div(counts["hours"], axis=0)
     count, modelled = flows["count"], (flows["estimate"] - flows["slack"]).clip(lower=0)
@@ -50,6 +52,10 @@ def hourly_counts(counts: pd.DataFrame, criteria: Criteria) -> pd.DataFrame:
         geh_passed=geh(modelled, count) < criteria.geh,
         flow_passed=within(modelled - count, criteria.allowed_error(count.to_numpy(float))),
     )
+    if "as_coded" in table:
+        coded = table["as_coded"] / table["hours"]
+        close = within(coded - count, criteria.allowed_error(count.to_numpy(float)))
+        table = table.assign(as_coded=coded, coded_passed=close | (geh(coded, count) < criteria.geh))
     return table.assign(passed=table["geh_passed"] | table["flow_passed"])
 
 
@@ -93,6 +99,13 @@ def count_section(hourly: pd.DataFrame, all_counts: pd.DataFrame, criteria: Crit
             f"{counted(left_out, 'count')} could not be tested, as the routes there have no estimate."
         )
     summary = f"{listed(sentences)} pass."
+    if is_corrected(table):
+        summary += f" Without the fit's corrections to the network, {table['coded_passed'].sum():,} "
+        summary += f"of the {len(table):,} do."
+        notes.append(
+            "The fit corrects links' times where the counts demand it. The figures as coded are what the "
+            "matrix gives on your network unchanged, as it would in another package."
+        )
     return Section(title="Counts", summary=summary, checks=checks, tables=tables, notes=notes)
 
 
@@ -117,6 +130,11 @@ def _enough(name: str, passed: pd.Series, criteria: Criteria) -> Check:
     return Check(name, _share_of(passed, limit), f"over {number(100 * limit)}%", enough, "TAG")
 
 
+def is_corrected(hourly: pd.DataFrame) -> bool:
+    """Whether corrections to the network move any of these flows by a vehicle an hour."""
+    return "as_coded" in hourly and bool(((hourly["as_coded"] - hourly["estimate"]).abs() >= 1).any())
+
+
 def _details(part: pd.DataFrame, criteria: Criteria) -> list[Check]:
     limit = criteria.counts_passing
     checks = [
@@ -130,6 +148,10 @@ def _details(part: pd.DataFrame, criteria: Criteria) -> list[Check]:
         )
     if np.isfinite(error := percent_rmse(part["estimate"], part["count"])):
         checks.append(Check("… %RMSE", f"{error:.1f}%"))
+    if is_corrected(part):
+        checks.append(_enough(f"… that pass {AS_CODED}", part["coded_passed"], criteria))
+        if np.isfinite(error := percent_rmse(part["as_coded"], part["count"])):
+            checks.append(Check(f"… %RMSE {AS_CODED}", f"{error:.1f}%"))
     return checks
 
 
@@ -158,6 +180,8 @@ def _worst_counts(table: pd.DataFrame) -> pd.DataFrame:
     shown = _flow_columns(worst, "Site")
     if worst["slack"].abs().max() >= 0.5:
         shown["Unexplained, veh/h"] = worst["slack"].round()
+    if is_corrected(table):
+        shown["As coded, veh/h"] = worst["as_coded"].round()
     return shown.assign(GEH=worst["geh"].round(1), Verdict=verdicts(worst["passed"]))
 
 

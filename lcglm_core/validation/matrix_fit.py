@@ -11,6 +11,7 @@ from lcglm_core.core.data import Floats, ZoneData
 from lcglm_core.core.grouping import grouping, has_sectors
 from lcglm_core.core.results import Flows, Result
 from lcglm_core.core.text import number, percent, trips, zone_names
+from lcglm_core.matrix.result import MatrixResult
 from lcglm_core.validation.count_fit import WORST, percent_rmse, verdicts
 from lcglm_core.validation.criteria import Check, Criteria, Section, against, share_against, within
 
@@ -276,7 +277,7 @@ def observed_section(result: Result, flows: Flows, criteria: Criteria) -> Sectio
         checks.append(_coincidence_check(ratio, criteria))
         checks.append(_change_check("Mean trip length", new, old, criteria.trip_length_within, "FHWA"))
     new, old = np.trace(estimate) / estimate.sum(), np.trace(observed) / observed.sum()
-    if new > 0 or old > 0:
+    if (new > 0 or old > 0) and dict(result.model).get("pairs") in (None, "all"):
         limit = criteria.intrazonal_within
         words, target = f"{100 * new:.1f}% against {100 * old:.1f}%", f"within {number(100 * limit)} points"
         checks.append(Check("Intrazonal share", words, target, bool(within(new - old, limit)), "FHWA"))
@@ -299,6 +300,10 @@ def observed_section(result: Result, flows: Flows, criteria: Criteria) -> Sectio
     )
 
 
+def _spread_was_learnt(result: Result) -> bool:
+    return isinstance(result, MatrixResult) and result.spread_from == "observed"
+
+
 def _used_in_fit(result: Result) -> tuple[str, ...]:
     """How the names begin of the tests whose answer the fit was given, or is likely to have been."""
     data, asked = result.study.data, dict(result.study.model)
@@ -306,7 +311,7 @@ def _used_in_fit(result: Result) -> tuple[str, ...]:
         return ("",)
     lengths = data.bands is not None or asked.get("mean_cost") is not None
     given = {
-        "Observed": result.study.kind == "matrix" and asked["cell_spread"] is None,
+        "Observed": _spread_was_learnt(result),
         "Trip length": lengths,
         "Mean trip length": lengths,
         "Intrazonal": asked.get("intrazonal_share") is not None or asked.get("diagonal") == "estimate",
@@ -329,7 +334,7 @@ def _coverage(
             f"The ranges were tested on a random {_MOST_CELLS_TESTED:,} of the {len(cells):,} {which}."
         )
         cells = np.random.default_rng(0).choice(cells, _MOST_CELLS_TESTED, replace=False)
-    if result.study.kind == "matrix" and result.study.model.cell_spread is None:
+    if _spread_was_learnt(result):
         notes.append(
             "The width of the range for actual trips was learnt from this same observed matrix, so its test "
             "is not independent. To make it so, set how far real cells stray, on the OD matrix page."

@@ -11,7 +11,7 @@ from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
 from lcglm_core.matrix.result import single
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.validation import advice, count_fit, matrix_fit
+from lcglm_core.validation import advice, count_fit, matrix_fit, parts
 from lcglm_core.validation.criteria import Criteria, Section, read_criteria
 
 
@@ -63,6 +63,7 @@ def review(result: Result, period: int = 0, criteria: Criteria | None = None) ->
     criteria = criteria or read_criteria(result.study.criteria)
     several = len(result.periods) > 1
     label = result.periods[period].label
+    pooled = parts.pooled_checks(result, criteria)
     result, period = single(result, period)
     sections: dict[str, Section | None] = {}
     data, hourly = result.study.data, None
@@ -73,6 +74,8 @@ def review(result: Result, period: int = 0, criteria: Criteria | None = None) ->
         sections["suspects"] = count_fit.suspect_section(hourly, criteria)
     flows = result.flows(period)
     sections["observed"] = matrix_fit.observed_section(result, flows, criteria)
+    if observed := sections["observed"]:
+        sections["observed"] = replace(observed, checks=[*observed.checks, *pooled])
     sections["bands"] = matrix_fit.band_section(result, criteria)
     sections["seed"] = matrix_fit.seed_section(
         matrix_fit.comparable(result, flows), flows, criteria, sampled=matrix_fit.is_sampled(result)

@@ -212,3 +212,11 @@ def test_rounding_never_hides_which_side_of_a_limit_a_figure_is():
 def test_a_bad_threshold_is_named(changes, words):
     with pytest.raises(InputError, match=words):
         read_criteria(changes)
+
+
+def test_counts_that_pass_only_on_the_corrected_network_fail_as_coded():
+    made = section(counts([2000] * 4, [2000] * 4, as_coded=[2000, 2000, 2100, 900], hours=2.0))
+    assert verdicts(made)["Fitted link counts that pass by GEH or by flow"] == ("100% (4 of 4)", True)
+    assert verdicts(made)["… that pass on the network as coded"] == ("75% (3 of 4)", False)
+    assert made.summary.endswith("3 of the 4 do.")
+    assert "coded" not in str(verdicts(section(counts([2000], [2000], as_coded=2000.0))))

@@ -7,6 +7,7 @@ from lcglm_core.figures.jobs import job_figure
 from lcglm_core.report.doubts import doubts_of
 from lcglm_core.report.story import Story, demand_map, range_table, sector_grid, zone_grid
 from lcglm_core.report.verdict import verdict
+from pages.components.matrix import job_views
 from pages.components.shared import charts, fits, reporting, screen
 
 _ABOVE = 325
@@ -27,7 +28,8 @@ def picture(story: Story, result: Result, period: int) -> None:
     )
     left, right = (st.container(), st.container()) if screen.narrow() else st.columns([_SHARE, 1 - _SHARE])
     with left:
-        if job := job_figure(result, period, dark=dark, height=height):
+        keep_left = st.session_state.get(job_views.KEEP_LEFT, False)
+        if job := job_figure(result, period, dark=dark, height=height, keep_left=keep_left):
             st.subheader(job.title, anchor=False)
             charts.plot(job.figure, "present_job", job.alt)
         elif drawn:

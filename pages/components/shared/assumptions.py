@@ -80,7 +80,6 @@ def _follows_a_pattern(result: NetworkResult) -> bool:
 def _stray(study: Study, result: Result | None) -> None:
     """For models whose cells follow a pattern exactly, which real cells do not."""
     used = (result or study).model.cell_spread
-    learnt = study.kind == "matrix" and study.data.observed is not None
     controls.automatic_slider(
         "How far do real cells stray from the pattern?",
         study.model.cell_spread is None,
@@ -88,8 +87,8 @@ def _stray(study: Study, result: Result | None) -> None:
         controls.nice_steps(0, 2, about=40),
         controls.setting("cell_spread"),
         key="stray",
-        help="It widens the range for actual trips and leaves the estimate alone. Totals cannot tell it.",
-        automatic="Learn from the observed matrix" if learnt else "Use the usual value",
+        help="It widens the range for actual trips and leaves the estimate alone. Counts cannot tell it.",
+        automatic="Use the usual value",
         show=lambda share: f"± {percent(share)}",
     )
 
@@ -142,7 +141,9 @@ def _sidebar(study: Study, result: Result | None) -> None:
     (matrix_controls if study.kind == "matrix" else network_controls).draw(study, result)
     _unit_of_cost(study)
     with st.expander("Ranges and checks"):
-        if study.kind == "matrix" or (isinstance(result, NetworkResult) and _follows_a_pattern(result)):
+        if study.kind == "matrix":
+            matrix_controls.spread_control(study, result)
+        elif isinstance(result, NetworkResult) and _follows_a_pattern(result):
             _stray(study, result)
         controls.slider(
             "How often should ranges hold?",

@@ -80,10 +80,10 @@ def save() -> None:
     if (shelf := _shelf()) is None:
         return
     study, files, content = _work()
-    record = st.session_state.get(state.RECORD)
+    record: Record | None = st.session_state.get(state.RECORD)
     if (record.content == content and not record.failure) if record else not (study or files):
         return
-    digest, draft = study and study.data.digest, st.session_state.get(state.DRAFT)
+    digest, draft = study.data.digest if study else None, st.session_state.get(state.DRAFT)
     if record is None or _holders.get(record.name) is not record:
         record = Record()
     elif record.digest not in (None, digest) and draft and draft.new:
@@ -130,7 +130,7 @@ def recent() -> list[Entry]:
 
 def is_open(entry: Entry) -> bool:
     record = st.session_state.get(state.RECORD)
-    return bool(record) and record.name in entry.names
+    return record is not None and record.name in entry.names
 
 
 def reopen(name: str) -> None:
@@ -146,7 +146,7 @@ def reopen(name: str) -> None:
         drafts.adopt(study)
     if files:
         drafts.propose(files.sources, new=files.new)
-    record = Record(name, study and study.data.digest, _work()[2])
+    record = Record(name, study.data.digest if study else None, _work()[2])
     st.session_state[state.RECORD] = _holders[name] = record
 
 

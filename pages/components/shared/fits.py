@@ -24,6 +24,7 @@ from lcglm_core.scenarios.compare import as_calibrated
 from lcglm_core.scenarios.headline import Headline
 from lcglm_core.validation.criteria import read_criteria
 from lcglm_core.validation.review import Review, review
+from pages.components.data import wording
 from pages.components.shared import controls, doubts, frame, state
 
 T = TypeVar("T")
@@ -170,7 +171,7 @@ def try_result(study: Study, *, warnings: int = 1) -> Result | None:
         result = estimate(study)
         if study.model == state.loaded().model:
             st.session_state[_LAST_FITTED] = study.model
-        found = doubts_of(result)
+        found = doubts_of(result, wording.plain)
         if not result.converged:
             reason = found.pop(0) if result.warnings and not found[0].remedy else ""
             st.error(markdown(reason), title=NOT_CONVERGED.rstrip("."), icon=":material/error:")

@@ -6,6 +6,7 @@ from lcglm_core.core.results import Result
 from lcglm_core.core.text import markdown
 from lcglm_core.report import parts
 from lcglm_core.report.html import render_report
+from pages.components.matrix import job_views
 from pages.components.shared import charts, frame
 
 
@@ -27,9 +28,10 @@ def bullets(sentences: list[str]) -> None:
 
 
 def report_button(result: Result, period: int) -> None:
+    keep_left = st.session_state.get(job_views.KEEP_LEFT, False)
     st.download_button(
         "Download the report",
-        lambda: render_report(result, period).encode(),
+        lambda: render_report(result, period, keep_left=keep_left).encode(),
         f"{frame.file_stem(result.study)}-report{'-not-converged' * (not result.converged)}.html",
         "text/html",
         key="report",

@@ -98,7 +98,7 @@ def _table(table: pd.DataFrame) -> None:
     shown = table.assign(
         use=table["role"].map(ROLES).fillna("Differs by period"),
         verdict=table["passed"].map({True: "✓ Pass", False: "✕ Fail"}),
-        **{role: (table["role"] != role).map({True: words}) for role, words in _ACTIONS.items()},
+        **{role: (table["role"] != role).map({True: words}).astype("str") for role, words in _ACTIONS.items()},
     )
     headings: dict[str, Any] = {
         "link": st.column_config.TextColumn("Site", pinned=True),
