@@ -19,14 +19,13 @@ def test_one_click_in_the_table_or_on_the_map_changes_how_a_count_is_used(visit,
     user.tab("Count sites")
 
     user.keyed("count_reason").get_by_role("textbox").fill("Roadworks <b>that</b> week")
-    grid = user.keyed("sites").bounding_box()
-    user.page.screenshot(path="/tmp/dash/1.png")
+    grid = user.keyed("site_table").bounding_box()
     with user.rerun():
-        user.page.mouse.click(grid["x"] + 0.58 * grid["width"], grid["y"] + 50, delay=100)
+        user.page.mouse.click(grid["x"] + 0.535 * grid["width"], grid["y"] + 50, delay=100)
     user.page.get_by_text("with 1 more set aside").wait_for()
     assert "Roadworks <b>that</b> week" in report(user).inner_text("#validation")
 
-    aside = user.keyed("sites").locator("tbody tr").first.text_content()
+    aside = user.keyed("site_table").locator("tbody tr").first.text_content()
     user.choose("site_click", "Keeps it for validation")
     box, tip = user.keyed("site_map").bounding_box(), user.page.locator(".deck-tooltip")
     way = -1 if "east" in aside else 1

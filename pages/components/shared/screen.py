@@ -28,7 +28,7 @@ export default function ({data, setTriggerValue}) {
   return () => clearInterval(timer);
 }
 """
-_ROOM = ((950, 460), (1100, 570), (1450, 730))
+_ROOM = ((950, 460), (990, 540), (1450, 730))
 _NARROW = 600
 
 

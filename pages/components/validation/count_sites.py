@@ -98,7 +98,9 @@ def _table(table: pd.DataFrame) -> None:
     shown = table.assign(
         use=table["role"].map(ROLES).fillna("Differs by period"),
         verdict=table["passed"].map({True: "✓ Pass", False: "✕ Fail"}),
-        **{role: (table["role"] != role).map({True: words}).astype("str") for role, words in _ACTIONS.items()},
+        **{
+            role: (table["role"] != role).map({True: words}).astype("str") for role, words in _ACTIONS.items()
+        },
     )
     headings: dict[str, Any] = {
         "link": st.column_config.TextColumn("Site", pinned=True),
@@ -114,7 +116,7 @@ def _table(table: pd.DataFrame) -> None:
             "", key=f"site_{role}", on_click=act, width=7 * len(words) + 36
         )
     headings["reason"] = "Reason"
-    st.dataframe(
+    st.container(key="site_table").dataframe(
         shown[list(headings)],
         column_config=headings,
         hide_index=True,
