@@ -13,7 +13,13 @@ from lcglm_core.network.result import NetworkResult
 
 ASSETS = Path(__file__).resolve().parent
 SIZE = np.array([300, 160])
-STUDIES = {"four-zones": "m1", "city": "study", "leicester": "laplacian", "town": "study"}
+STUDIES = {
+    "four-zones": "m1",
+    "city": "study",
+    "leicester": "laplacian",
+    "town": "study",
+    "congested": "study",
+}
 
 
 def cells(result: Result) -> list[str]:

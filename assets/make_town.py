@@ -4,6 +4,7 @@ The town is a grid inside a ring road, bent so that it looks as if it grew. Its 
 gravity pattern; the seed is those trips as an older survey would have seen them.
 """
 
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from lcglm_core.core.network_data import NetworkData, Routes
 from lcglm_core.network.supply.routing import generate_routes
 
 Place = tuple[float, float]
+Zone = tuple[str, str, Place, int, int]
 
 # Places are in blocks from the market square, before the bending.
 RING = 5.9
@@ -149,27 +151,41 @@ def street_plan(rng: np.random.Generator) -> nx.DiGraph:
     return plan
 
 
-def tables(plan: nx.DiGraph) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The zones, nodes and links."""
-    zones = pd.DataFrame(
-        [*ZONES, *((name, "Out of town", *rest) for name, _, *rest in GATES)],
-        columns=["name", "sector", "place", "homes", "jobs"],
-    )
+def tables(
+    plan: nx.DiGraph, places: Sequence[Zone], to_metres: Callable[[Floats], Floats]
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The zones, nodes and links. Whatever else the plan says of its roads becomes columns of the links."""
+    zones = pd.DataFrame(places, columns=["name", "sector", "place", "homes", "jobs"])
     zones["zone"] = (zones.index + 1).astype(str)
-    zones[["x", "y"]] = bend(np.array(zones["place"].tolist())).astype(int)
+    zones[["x", "y"]] = to_metres(np.array(zones["place"].tolist())).astype(int)
     ids = dict(zip(zones["place"], zones["zone"], strict=True))
     ids |= {place: str(k) for k, place in enumerate(sorted(set(plan) - set(ids)), start=101)}
-    nodes = pd.DataFrame(bend(np.array(list(ids))).astype(int), columns=["x", "y"])
+    nodes = pd.DataFrame(to_metres(np.array(list(ids))).astype(int), columns=["x", "y"])
     nodes.insert(0, "node", list(ids.values()))
     nodes = nodes.assign(zone=zones["zone"].reindex(nodes.index, fill_value=""))
     nodes["through"] = nodes["zone"] == ""
     rows = []
     for a, b, road in plan.edges(data=True):
-        line = shapely.LineString(bend(road["line"])).simplify(3)
+        line = shapely.LineString(to_metres(road["line"])).simplify(3)
         minutes = 0.06 * line.length / road["speed"] + 0.1
-        rows.append((road["link"], ids[a], ids[b], round(minutes, 2), line.wkt))
-    links = pd.DataFrame(rows, columns=["link", "from_node", "to_node", "cost", "geometry"])
-    return zones, nodes, links.sort_values("link", ignore_index=True)
+        row = {"link": road["link"], "from_node": ids[a], "to_node": ids[b], "cost": round(minutes, 2)}
+        rest = {key: value for key, value in road.items() if key not in ("speed", "line")}
+        rows.append(row | rest | {"geometry": line.wkt})
+    return zones, nodes, pd.DataFrame(rows).sort_values("link", ignore_index=True)
+
+
+def write_study(
+    folder: Path, study: str, zones: pd.DataFrame, nodes: pd.DataFrame, seed: Floats, **others: pd.DataFrame
+) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    files = others | {
+        "zones": zones[["zone", "name", "sector", "x", "y"]],
+        "nodes": nodes.astype({"through": int}),
+        "seed": pd.DataFrame(seed.round(1), index=zones["zone"], columns=list(zones["zone"])).reset_index(),
+    }
+    for name, table in files.items():
+        table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+    (folder / "study.toml").write_text(study, encoding="utf-8", newline="\n")
 
 
 def count_sites(links: pd.Series, load: Floats, rng: np.random.Generator) -> pd.DataFrame:
@@ -199,7 +215,8 @@ def crossing(routes: Routes, links: pd.Series, sites: pd.Series) -> Floats:
 
 def write_town(folder: Path) -> None:
     rng = np.random.default_rng(7)
-    zones, nodes, links = tables(street_plan(rng))
+    gates = [(name, "Out of town", end, homes, jobs) for name, _, end, homes, jobs in GATES]
+    zones, nodes, links = tables(street_plan(rng), [*ZONES, *gates], bend)
     size = len(zones)
     data = NetworkData(zones=tuple(zones["zone"]), counts=pd.DataFrame(), links=links, nodes=nodes)
     # Drivers choose a little differently from the study's routes, as real ones do.
@@ -230,17 +247,8 @@ def write_town(folder: Path) -> None:
             reported = (rng.random(len(flow)) > 0.1) | (sites["screenline"] != "") | (sites["link"] == FAULTY)
             counts.append(sites.assign(date=date, period=period, count=flow.round().astype(int))[reported])
 
-    folder.mkdir(parents=True, exist_ok=True)
-    files = {
-        "zones": zones[["zone", "name", "sector", "x", "y"]],
-        "nodes": nodes.astype({"through": int}),
-        "links": links,
-        "seed": pd.DataFrame(seed.round(1), index=zones["zone"], columns=list(zones["zone"])).reset_index(),
-        "counts": pd.concat(counts)[["link", "date", "period", "count", "role", "screenline"]],
-    }
-    for name, table in files.items():
-        table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
-    (folder / "study.toml").write_text(STUDY, encoding="utf-8", newline="\n")
+    counted = pd.concat(counts)[["link", "date", "period", "count", "role", "screenline"]]
+    write_study(folder, STUDY, zones, nodes, seed, links=links, counts=counted)
 
 
 if __name__ == "__main__":
