@@ -4,6 +4,7 @@ from pathlib import PurePosixPath
 
 from lcglm_core.core.messages import InputError, listed
 from lcglm_core.io import limits
+from lcglm_core.io.counts.banners import with_one_header
 from lcglm_core.io.files import archive, packing
 from lcglm_core.io.formats import detect as formats
 from lcglm_core.io.log import Log
@@ -123,7 +124,7 @@ def _sheet(names: list[str], log: Log) -> str:
 def table_of(content: Content, log: Log, wanted: str = "table") -> Table:
     """The file's one table, or that of its tables which is `wanted`."""
     if isinstance(content, Grid):
-        return table_of_grid(content, log)
+        return table_of_grid(with_one_header(content), log)
     frame = content.tables.get(wanted, content.tables.get("table"))
     if frame is None:
         held = listed(content.tables) or "a matrix"

@@ -178,9 +178,9 @@ def trip_matrix(reading: Reading, zones: pd.Index, needed: Mask, findings: list[
             f"Give a number of trips, 0 or more{'' if is_seed else ', or leave the cell blank'}."
         )
     if (absent & needed).any():
-        outcome = "which get no trips from it" if is_seed else "which are not compared"
+        outcome = "of whose trips it says nothing" if is_seed else "which are not compared"
         lead = f"{name} lacks zone {listed(zones[absent & needed])}, {outcome}."
-        findings.append(Finding("warning", Doubt(lead, "Check that the ids are the same.")))
+        findings.append(Finding("warning", Doubt(lead, "Check that the ids are the same.", effect=0.3)))
     blank = np.isnan(trips)
     if blank.any():
         trips = np.where(blank, 0.0, trips) if is_seed else trips

@@ -27,7 +27,7 @@ def long_matrix(fields: Fields, of_costs: bool) -> Matrix:
     (given,) = fields.numbers("value", sort="measures" if of_costs else "trips")
     keys = (
         _keys(fields, _repeats(cells, n * n), n)
-        if log.source.role in ("seed", "observed")
+        if log.source.role in ("seed", "observed", "margins")
         else pd.DataFrame()
     )
     _mention_others(fields, of_costs)
