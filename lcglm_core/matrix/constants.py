@@ -36,10 +36,6 @@ DETAILED_SPREAD = 0.45
 """The least c for a modelled seed with detail in its cells, whose errors do show in the totals."""
 MOST_SEED_SPREAD = 0.9
 """Beyond this, the totals' misfit is better put down to whole zones, which balancing corrects."""
-ROUGH = 0.12
-"""Opposite cells that differ by more than this did not come from a formula with two-way costs."""
-LEAST_GRAIN = 0.03
-"""Counting noise below this, in trips, is what a formula's small cells show by their costs alone."""
 
 SMALL_CELL = 5
 """Cells of an observed matrix with fewer trips than this show chance, and little of c."""

@@ -169,7 +169,7 @@ def _modelled(
             findings=(Finding("warning", _offer_switch(data, empty, thin)),),
         )
     moves = _Moves(seed, ends, 0.0)
-    tested = grain is not None and grain.roughness > tuned.ROUGH and not moves.balanced()
+    tested = grain is not None and grain.roughness > expansion.ROUGH and not moves.balanced()
     least = tuned.DETAILED_SPREAD if tested else tuned.FORMULA_SPREAD
     spread = min(float(np.hypot(least, moves.cell_error())), tuned.MOST_SEED_SPREAD)
     reason = (
@@ -180,16 +180,10 @@ def _modelled(
 
 
 def _looks_counted(seed: Floats, allowed: Bools, grain: expansion.Grain | None, pattern: Pattern) -> bool:
-    values = expansion.between_zones(seed, allowed)
-    lumpy = expansion.common_unit(values) is not None
-    whole = bool(np.all(values == np.rint(values)))
-    if grain is None:
-        return (lumpy or whole) and pattern.job.pairs in ("onward", "turns")
-    noisy = grain.unit > max(tuned.LEAST_GRAIN, 3 * grain.error)
-    if lumpy or whole:
-        return noisy or grain.roughness > tuned.ROUGH
-    singles = expansion.smallest_cells(values)
-    return noisy and (expansion.is_rounded(values) or (singles is not None and grain.unit > singles / 4))
+    if grain is None and pattern.job.pairs in ("onward", "turns"):
+        # A line has no opposite cells to compare and a junction too few, so whole trips must tell.
+        return expansion.in_whole_units(expansion.between_zones(seed, allowed))
+    return expansion.looks_counted(seed, allowed, grain)
 
 
 def _offer_switch(data: MatrixData, empty: int, thin: bool) -> Doubt:

@@ -7,6 +7,10 @@ from numpy.typing import NDArray
 
 from lcglm_core.core.data import Floats
 
+ROUGH = 0.12
+"""Opposite cells that differ by more than this did not come from a formula with two-way costs."""
+LEAST_GRAIN = 0.03
+"""Counting noise below this, in trips, is what a formula's small cells show by their costs alone."""
 _FEWEST = 8
 """With fewer cells than this, a common factor or a cluster of small cells may be chance."""
 _FEWEST_PAIRS = 15
@@ -85,6 +89,22 @@ def trips_per_record(
     return unit
 
 
+def looks_counted(table: Floats, allowed: NDArray[np.bool_], grain: Grain | None) -> bool:
+    """Whether a table has the lumps and the noise of counted trips, which a rounded formula has not."""
+    if grain is None:
+        return False
+    values, noisy = between_zones(table, allowed), grain.unit > max(LEAST_GRAIN, 3 * grain.error)
+    if in_whole_units(values):
+        return noisy or grain.roughness > ROUGH
+    # Means of counts come with one decimal place at most, and a weighted survey shows its single trips.
+    singles = smallest_cells(values)
+    return noisy and (_rounding(values) > 0.01 or (singles is not None and grain.unit > singles / 4))
+
+
+def in_whole_units(values: Floats) -> bool:
+    return bool(np.all(values == np.rint(values))) or common_unit(values) is not None
+
+
 def between_zones(table: Floats, allowed: NDArray[np.bool_]) -> Floats:
     """Cells that could have trips, between different zones that have some."""
     live = allowed & (table.sum(axis=1) > 0)[:, None] & table.any(axis=0) & ~np.eye(len(table), dtype=bool)
@@ -95,11 +115,6 @@ def _rounding(values: Floats) -> float:
     """Half of the last decimal place in use."""
     exact = (np.allclose(values, values.round(digits), rtol=1e-7, atol=0) for digits in range(7))
     return 0.5 * 10.0 ** -next((digits for digits, fits in enumerate(exact) if fits), 7)
-
-
-def is_rounded(values: Floats) -> bool:
-    """Whether the values have one decimal place at most, as counts and their means are given."""
-    return _rounding(values) > 0.01
 
 
 def common_unit(values: Floats) -> float | None:

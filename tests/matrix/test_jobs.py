@@ -244,3 +244,16 @@ def test_a_pair_of_columns_for_each_period():
     result = estimate(dropped(a=f"{header}\nA,5,0,6,0,11,0\nB,2,3,1,2,3,5\nC,0,4,0,5,0,9\n"))
     assert [period.label for period in result.periods] == ["AM", "PM"]
     assert [result.flows(k).estimate[0, 2] for k in (0, 1)] == pytest.approx([2, 4])
+
+
+def test_a_table_of_journeys_by_line_gives_each_line_its_totals():
+    rows = [
+        (line, a, b, 3 + a + b)
+        for line, stops in (("x", 3), ("y", 11))
+        for b in range(stops)
+        for a in range(b)
+    ]
+    journeys = pd.DataFrame(rows, columns=["line", "origin", "destination", "trips"])
+    result = estimate(make_study(margins=journeys, observed=journeys))
+    assert result.model.pairs == "onward" and result.parts[1].flows().origins[-2:] == ("9", "10")
+    np.testing.assert_allclose(result.parts[0].flows().estimate, result.parts[0].study.data.observed)
