@@ -8,14 +8,17 @@ from lcglm_core.core.study import Study
 
 
 def estimate(study: Study, *, progress: Progress = silent) -> Result:
-    """Fit a study. Raises `InputError` when its data cannot support its model."""
+    """Fit a study, and then make any what-if changes.
+
+    Raises `InputError` when its data cannot support its model.
+    """
     if study.kind == "matrix":
         from lcglm_core.matrix.fit import estimate_matrix
 
         return estimate_matrix(study, progress)
-    from lcglm_core.network.fit import estimate_network
+    from lcglm_core.network.forecast.fit import estimate_with_changes
 
-    return estimate_network(study, progress)
+    return estimate_with_changes(study, progress)
 
 
 def compare_models(study: Study, *, progress: Progress = silent) -> pd.DataFrame:

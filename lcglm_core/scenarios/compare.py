@@ -9,9 +9,10 @@ import pandas as pd
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.messages import InputError, Progress
 from lcglm_core.core.results import Flows, Result
-from lcglm_core.core.settings import MatrixModel, Model
+from lcglm_core.core.settings import Model
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import number, percent, trips
+from lcglm_core.network.forecast.changes import KEYS
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios.headline import Headline
 from lcglm_core.scenarios.wording import places, setting_name, setting_value
@@ -57,10 +58,9 @@ def current_name(study: Study) -> str | None:
 
 
 def as_calibrated(study: Study) -> Study:
-    """The study without its growth and cost changes; the same object if it has none."""
-    if isinstance(study.model, MatrixModel) and (study.model.growth or study.model.cost_changes):
-        return study.with_model(growth=(), cost_changes=())
-    return study
+    """The study without its what-if changes; the same object if it has none."""
+    made = [key for key in (*KEYS, "cost_changes") if getattr(study.model, key, ())]
+    return study.with_model(**dict.fromkeys(made, ())) if made else study
 
 
 def candidates(study: Study) -> dict[str, Model]:

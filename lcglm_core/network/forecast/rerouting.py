@@ -1,0 +1,259 @@
+"""Equilibria before and after on one set of routes, and the fitted traffic moved by their difference.
+
+A route takes its logit share as soon as it is known. So a route that is found only on the changed network
+is offered before the change too, or finding it would pass for an effect of the change.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.settings import NetworkModel
+from lcglm_core.network.forecast import constants as tuned
+from lcglm_core.network.forecast.changes import Roads
+from lcglm_core.network.forecast.growth import Grown, grow
+from lcglm_core.network.forecast.traffic import Traffic
+from lcglm_core.network.supply.assignment import Assignment, balance, equilibrate
+from lcglm_core.network.supply.delay import Delays
+from lcglm_core.network.supply.graph import Journeys
+from lcglm_core.network.supply.route_set import RouteSet
+
+_LEAST_SHARE = 1e-6
+"""The equilibria do not tell smaller shares apart."""
+_SPILL = 1e-4
+"""Trips that leave a route where no other gains in the model go to all, by their shares."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Side:
+    """The traffic before the change, or after it. Arrays follow the routes and pairs of the `Shift`."""
+
+    model: Assignment
+    rows: Ints
+    """Where the model's routes are among the shift's."""
+    share: Floats
+    """Each route's part of its pair."""
+    trips: Floats
+    """Each pair's vehicles on the roads."""
+    vehicles: Floats
+    """On each route."""
+    flow: Floats
+    """Vehicles on each link, as `load` is passenger car units."""
+    load: Floats
+    coded_capacity: Floats
+
+    @cached_property
+    def time(self) -> Floats:
+        return self.model.delays.time(self.load)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shift:
+    """One period's traffic before and after."""
+
+    traffic: Traffic
+    grown: Grown
+    pairs: Ints
+    """(P, 2)."""
+    old_pairs: Ints
+    """Where the traffic's pairs are among them."""
+    pcu: Floats
+    """For each pair, of its mean vehicle."""
+    routes: RouteSet
+    pair: Ints
+    fitted: Ints
+    """Where the traffic's routes are among `routes`."""
+    before: Side
+    after: Side
+    lost: Floats
+    """Each pair's trips that the change leaves with no route."""
+    converged: bool
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        return self.routes.incidence(len(self.before.flow))
+
+
+def shift(traffic: Traffic, roads: Roads, model: NetworkModel) -> Shift:
+    old = traffic.at
+    delays = roads.padded(old.delays, model, traffic.hours)
+    changed = delays.scaled(roads.cost, roads.capacity)
+    time = changed.time(np.pad(old.flow, (0, roads.new.sum())))
+    grown = _grown(traffic, roads, model, time)
+    start, journey = _carried(traffic, roads, grown, delays, model)
+    journeys = start.journeys
+    old_pairs = np.zeros(len(old.trips), np.intp)
+    old_pairs[old.journeys.pair] = journeys.pair[journey]
+    fitted = replace(traffic.routes, journey=journey[traffic.routes.journey])
+
+    size = len(journeys.pairs)
+    was = np.bincount(journeys.pair[fitted.journey], traffic.vehicles, size)
+    pcu = np.ones(size)
+    pcu[old_pairs] = np.divide(
+        old.trips, was[old_pairs], out=np.ones(len(old_pairs)), where=was[old_pairs] > 0
+    )
+    wanted = grown.factor[*journeys.pairs.T] * was + grown.added[*journeys.pairs.T]
+    if roads.graph and roads.new.any():
+        # Trips that had no path stood in the matrix without loading the roads, until a link joined them up.
+        joined = np.ones(size, dtype=bool)
+        joined[
+            journeys.pair[np.isfinite(roads.graph.shortest(journeys, np.where(roads.new, np.inf, time))[0])]
+        ] = False
+        wanted = np.where(joined & (was == 0), grown.after[*journeys.pairs.T], wanted)
+
+    start = replace(start, trips=was * pcu)
+    found = replace(start, trips=wanted * pcu, delays=changed)
+    same = roads.graph is None or not (
+        roads.new.any()
+        or (roads.capacity != 1).any()
+        or (roads.cost != 1).any()
+        or (wanted != was).any()
+        or start.routes.joined(fitted).sums(roads.closed.astype(float)).any()
+    )
+    if not same:
+        found = equilibrate(_opened(found, roads, time), tuned.SEARCH_GAP)
+    routes, (of_start, of_found, of_fitted) = _union([start.routes, found.routes, fitted], len(time))
+    pair = journeys.pair[routes.journey]
+    base = np.bincount(of_fitted, traffic.vehicles, len(routes)) / np.maximum(was, 1e-300)[pair]
+
+    shut = routes.sums(roads.closed.astype(float)) > 0
+    unbuilt = routes.sums(roads.new.astype(float)) > 0
+    if roads.graph is None:
+        weights = base + _LEAST_SHARE
+        before, after = (_on(at, routes, ~shut, weights) for at in (start, found))
+        share = weights / np.bincount(pair, weights)[pair]
+    else:
+        before = _tight(*_on(start, routes, ~unbuilt, np.bincount(of_start, start.share, len(routes))))
+        after = (
+            before
+            if same
+            else _tight(*_on(found, routes, ~shut, np.bincount(of_found, found.share, len(routes))))
+        )
+        share = _pivoted(base, *(_shares(*side, len(routes)) for side in (before, after)), pair, shut)
+    served = np.bincount(pair, share, size) > 0
+    incidence, capacity = (
+        routes.incidence(len(time)),
+        roads.padded(traffic.coded, model, traffic.hours).capacity,
+    )
+
+    def side(at: Assignment, rows: Ints, share: Floats, trips: Floats, capacity: Floats) -> Side:
+        vehicles = share * trips[pair]
+        flow, load = incidence.T @ vehicles, incidence.T @ (vehicles * pcu[pair])
+        return Side(
+            model=at,
+            rows=rows,
+            share=share,
+            trips=trips,
+            vehicles=vehicles,
+            flow=flow,
+            load=load,
+            coded_capacity=capacity,
+        )
+
+    return Shift(
+        traffic=traffic,
+        grown=grown,
+        pairs=journeys.pairs,
+        old_pairs=old_pairs,
+        pcu=pcu,
+        routes=routes,
+        pair=pair,
+        fitted=of_fitted,
+        before=side(*before, base, was, capacity),
+        after=side(*after, share, wanted * served, capacity * roads.capacity),
+        lost=np.where(served, 0, np.where(was > 0, wanted, grown.added[*journeys.pairs.T])),
+        converged=same or found.converged,
+    )
+
+
+def _grown(traffic: Traffic, roads: Roads, model: NetworkModel, time: Floats) -> Grown:
+    zones, at = roads.data.zones, traffic.at
+
+    def costs(side: int, zone: int) -> Floats:
+        found, every = np.full(len(zones), np.inf), np.arange(len(zones))
+        if roads.graph:
+            journeys = roads.graph.journeys(np.roll(np.column_stack([0 * every + zone, every]), side, axis=1))
+            if len(journeys):
+                least = roads.graph.shortest(journeys, time + roads.graph.sliver)[0]
+                np.minimum.at(found, journeys.pairs[journeys.pair, 1 - side], least)
+        return found
+
+    before = np.nan_to_num(traffic.result.flows(traffic.period).estimate)
+    return grow(before, zones, model.growth, costs, at.flow @ at.time / max(at.trips.sum(), 1e-300))
+
+
+def _carried(
+    traffic: Traffic, roads: Roads, grown: Grown, delays: Delays, model: NetworkModel
+) -> tuple[Assignment, Ints]:
+    """The traffic's assignment among the journeys of the changed network, and where its own journeys are."""
+    old = traffic.at
+    pairs = np.vstack([old.journeys.pairs, np.argwhere(grown.after if roads.new.any() else grown.added)])
+    if roads.graph is None:
+        pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]].tolist() + old.journeys.pairs.tolist(), axis=0)
+        journeys = Journeys(pairs, np.arange(len(pairs)), np.ones(len(pairs)), pairs[:, 0], pairs[:, 1])
+    else:
+        journeys = roads.graph.journeys(pairs)
+    keys = [each.source.astype(np.int64) << 32 | each.sink for each in (journeys, old.journeys)]
+    journey = pd.Index(keys[0]).get_indexer(keys[1])
+    sharpness = np.zeros(len(journeys))
+    if roads.graph and len(journeys) > len(journey):
+        sharpness = Assignment.empty(roads.graph, journeys, delays, model.route_sensitivity).sharpness
+    sharpness[journey] = old.sharpness
+    at = replace(old, graph=roads.graph or old.graph, journeys=journeys, sharpness=sharpness, delays=delays)
+    routes = replace(old.routes, journey=journey[old.routes.journey])
+    return _on(at, routes, np.ones(len(routes), dtype=bool), old.share)[0], journey
+
+
+def _on(at: Assignment, routes: RouteSet, usable: np.ndarray, weights: Floats) -> tuple[Assignment, Ints]:
+    """The assignment on the usable routes, with shares in proportion to `weights`, and which those are."""
+    rows = np.flatnonzero(usable)
+    rows = rows[np.lexsort((-weights[rows], routes.journey[rows]))]
+    taken, share = routes.take(rows), weights[rows] + 1e-300
+    return replace(at, routes=taken, share=share / np.bincount(taken.journey, share)[taken.journey]), rows
+
+
+def _opened(at: Assignment, roads: Roads, time: Floats) -> Assignment:
+    """Without the closed routes, and with a path for each journey that has none left."""
+    usable = at.routes.sums(roads.closed.astype(float)) == 0
+    bound = np.full(len(at.journeys), np.inf)
+    bound[at.routes.journey[usable]] = 0
+    new = at.graph.shortest(at.journeys, time + at.graph.sliver, bound)[1]
+    more = np.ones(len(new))
+    return _on(at, at.routes.joined(new), np.append(usable, more > 0), np.append(at.share, more))[0]
+
+
+def _union(sets: list[RouteSet], links: int) -> tuple[RouteSet, list[Ints]]:
+    """Each route once, and where those of each set are. Equal routes have equal sums of random numbers."""
+    routes = reduce(RouteSet.joined, sets)
+    mark = routes.sums(np.random.default_rng(0).random(links))
+    order = np.lexsort((mark, routes.journey))
+    first = (np.diff(routes.journey[order], prepend=-1) > 0) | (np.diff(mark[order], prepend=0) != 0)
+    place = np.empty(len(routes), np.intp)
+    place[order] = np.cumsum(first) - 1
+    return routes.take(order[first]), np.split(place, np.cumsum([len(each) for each in sets])[:-1])
+
+
+def _tight(at: Assignment, rows: Ints) -> tuple[Assignment, Ints]:
+    return balance(at, tuned.TIGHT_GAP, tuned.MOST_SWEEPS)[0] if len(rows) else at, rows
+
+
+def _shares(at: Assignment, rows: Ints, size: int) -> Floats:
+    """Of each route's pair."""
+    return np.bincount(rows, at.share * at.portion, size)
+
+
+def _pivoted(base: Floats, before: Floats, after: Floats, pair: Ints, shut: np.ndarray) -> Floats:
+    """The fitted shares, moved as the model's move.
+
+    A route that loses trips in the model loses the same proportion of its fitted ones, which go to the
+    routes that gain, by their gains. So no trip is made or lost, and where nothing moves the fit stands.
+    """
+    kept = np.where(shut, 0, base * np.minimum((after + _LEAST_SHARE) / (before + _LEAST_SHARE), 1))
+    unfitted = np.bincount(pair, base)[pair] == 0
+    gain = np.where(unfitted, after, np.maximum(after - before, 0) + _SPILL * after)
+    freed = np.where(unfitted, 1, np.bincount(pair, base - kept)[pair])
+    return kept + freed * gain / np.maximum(np.bincount(pair, gain), 1e-300)[pair]
