@@ -17,6 +17,7 @@ _SPIN = "OPENBLAS_THREAD_TIMEOUT"
 _TOO_LATE = "numpy" in sys.modules and _SPIN not in os.environ
 """OpenBLAS reads the variable once, as it is loaded."""
 os.environ.setdefault(_SPIN, "18")  # 2¹⁸ cycles, where the default is 2²⁸
+os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "64MiB")  # Arrow's 1 GB would count against a memory cap
 _limiting = threading.Lock()
 
 

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from lcglm_core.core.data import Floats
 from lcglm_core.network.methods.equilibrium.posterior import Equilibrium
@@ -14,6 +15,8 @@ DEMANDED = 3.0
 """The counts demand a correction that they ask for by this many standard errors; chance gives 1 in 370."""
 LEAST_CORRECTION = 0.1
 """A smaller one is not worth a modeller's visit."""
+MOST_SWELLING = 2.0
+"""The learnt spread is taken to be no more than so many times that of an ordinary link."""
 
 
 def road_columns(state: Equilibrium) -> dict[str, Floats]:
@@ -32,11 +35,15 @@ def demanded_corrections(system: System, state: Equilibrium) -> pd.DataFrame:
     """`link, correction, evidence, estimate, as_coded`, the best supported first."""
     columns = road_columns(state)
     change = np.log(columns["correction"])
-    rows = np.flatnonzero((np.abs(change) > LEAST_CORRECTION) & (state.evidence * np.sign(change) > DEMANDED))
+    evidence = state.evidence * np.sign(change)
+    if (judged := np.abs(evidence[np.abs(change) > LEAST_CORRECTION / 5])).size:
+        # A few gross errors swell the learnt spread, and would hide in it. The other links show by how much.
+        evidence /= np.clip(np.median(judged) / special.ndtri(0.75), 1 / MOST_SWELLING, 1)
+    rows = np.flatnonzero((np.abs(change) > LEAST_CORRECTION) & (evidence > DEMANDED))
     table = {
         "link": system.data.links["link"].array[rows],
         "correction": columns["correction"][rows],
-        "evidence": np.abs(state.evidence[rows]),
+        "evidence": evidence[rows],
         "estimate": state.assignment.flow[rows],
         "as_coded": columns["as_coded"][rows],
     }
