@@ -1,6 +1,6 @@
 """A study's routes as arrays: the latent flows that a network model estimates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
 from lcglm_core.core.network_data import NetworkData, Routes
 from lcglm_core.core.settings import NetworkModel
+from lcglm_core.network.observe.start import Fleet, fleet_of
 from lcglm_core.network.supply.costs import link_costs
 from lcglm_core.network.supply.routing import generate_routes
 from lcglm_core.numerics.linalg import indicators
@@ -19,7 +20,8 @@ from lcglm_core.numerics.linalg import indicators
 class Paths:
     """R flows: first the routes, then one with no links for each seed cell that has no route.
 
-    The latter keep intrazonal trips in the matrix, though no count can see them.
+    The latter keep intrazonal trips in the matrix, though no count can see them. With vehicle classes,
+    each of the two kinds is listed for one class after another.
     """
 
     routes: Routes
@@ -39,6 +41,19 @@ class Paths:
     frozen: np.ndarray
     """(R,), True where the flow is to stay at its seed."""
     findings: tuple[Finding, ...]
+    by_class: "ByClass | None" = None
+
+    @property
+    def plain(self) -> "Paths":
+        """With one flow for all classes."""
+        return self if self.by_class is None else self.by_class.plain
+
+    def gather(self, vehicle: int | None = None) -> sparse.csr_array:
+        """(plain flows, R): the flows of one class, or the sums over all."""
+        if self.by_class is None:
+            return sparse.eye_array(len(self), format="csr")
+        wanted = vehicle is None or self.by_class.vehicle == vehicle
+        return indicators(np.where(wanted, self.by_class.flow, -1), len(self.plain)).T.tocsr()
 
     def __len__(self) -> int:
         return len(self.origin)
@@ -47,6 +62,20 @@ class Paths:
         """The cells that have flows, as `origin × zones + destination`, and (cells, width) their sums."""
         keys, cell = np.unique(self.origin * zones + self.destination, return_inverse=True)
         return keys, indicators(np.append(cell, np.full(width - len(cell), -1)), len(keys)).T.tocsr()
+
+
+@dataclass(frozen=True, eq=False)
+class ByClass:
+    """How flows that have classes follow from those that have none."""
+
+    fleet: Fleet
+    plain: Paths
+    flow: Ints
+    """(R,), indices into `plain`."""
+    vehicle: Ints
+    """(R,), indices into the fleet."""
+    part: Floats
+    """(R,): the class's share of that flow, to start from."""
 
 
 def has_seed(data: NetworkData) -> bool:
@@ -105,7 +134,7 @@ def build_paths(
     incidence.resize(len(table) + len(rows), len(data.links))
     beyond = np.full(len(rows), np.nan) if data.costs is None else data.costs[rows, columns]
     origin, destination = np.concatenate([origin, rows]), np.concatenate([destination, columns])
-    return Paths(
+    paths = Paths(
         routes=routes,
         origin=origin,
         destination=destination,
@@ -116,6 +145,31 @@ def build_paths(
         seed=seed,
         frozen=np.isin(origin * n + destination, _frozen_cells(data, model)),
         findings=tuple(findings),
+    )
+    return paths if (fleet := fleet_of(data)) is None else _with_classes(paths, fleet)
+
+
+def _with_classes(plain: Paths, fleet: Fleet) -> Paths:
+    routes, classes = plain.routes, len(fleet.names)
+    kinds = np.split(np.arange(len(plain)), [len(routes.table)])
+    flow = np.concatenate([np.tile(kind, classes) for kind in kinds])
+    vehicle = np.concatenate([np.repeat(np.arange(classes), len(kind)) for kind in kinds])
+    origin, destination = plain.origin[flow], plain.destination[flow]
+    part = fleet.shares[vehicle] if fleet.parts is None else fleet.parts[vehicle, origin, destination]
+    starts = np.append(0, np.cumsum(np.tile(np.diff(routes.starts), classes)))
+    return replace(
+        plain,
+        routes=Routes(
+            pd.concat([routes.table] * classes, ignore_index=True), starts, np.tile(routes.steps, classes)
+        ),
+        origin=origin,
+        destination=destination,
+        incidence=plain.incidence[flow],
+        cost=plain.cost[flow],
+        share=plain.share[flow],
+        seed=None if plain.seed is None else plain.seed[flow] * part,
+        frozen=plain.frozen[flow],
+        by_class=ByClass(fleet, plain, flow, vehicle, part),
     )
 
 

@@ -12,6 +12,7 @@ from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.messages import Doubt, Finding, InputError, listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.network.observe.paths import Paths
+from lcglm_core.network.observe.start import fleet_of
 from lcglm_core.numerics.linalg import indicators
 
 
@@ -41,7 +42,15 @@ def find_sites(
     With `unrouted`, counts keep their sites though no route passes them so far.
     """
     counts, counted = data.counts, CountSites(data)
-    crossings = counted.crossings(paths.incidence, paths.routes.starts, paths.routes.steps)
+    plain = paths.plain
+    crossings = counted.crossings(plain.incidence, plain.routes.starts, plain.routes.steps)
+    if paths.by_class is not None:
+        crossings = crossings[paths.by_class.flow]
+        wanted = counted.vehicle[crossings.indices]
+        crossings.data *= (wanted < 0) | (
+            wanted == np.repeat(paths.by_class.vehicle, np.diff(crossings.indptr))
+        )
+        crossings.eliminate_zeros()
     crossings.sort_indices()
     names, of_counts, first_total = counted.names, counted.of_counts, len(counted.names)
     totals, is_share = np.empty(0), np.empty(0, dtype=bool)
@@ -94,20 +103,32 @@ def _left_out(file: str, names: list[str], lost: np.ndarray, routed: np.ndarray)
             yield Finding("warning", Doubt(lead, way_out, rows=rows, effect=0.4))
 
 
+def classes_of(counts: pd.DataFrame) -> np.ndarray:
+    """Each count's vehicle class; "" for all vehicles."""
+    return counts["class"].to_numpy(object) if "class" in counts else np.full(len(counts), "", dtype=object)
+
+
 class CountSites:
-    """The distinct links, turns and screenlines that have counts. They are the first of a study's sites."""
+    """The distinct links, turns and screenlines that have counts, once for each class that is counted there.
+
+    They are the first of a study's sites. Those that are on no link come last, so that leaving them out
+    renumbers no other.
+    """
 
     def __init__(self, data: NetworkData) -> None:
         counts = data.counts
-        keys = list(zip(counts["kind"].tolist(), counts["links"].tolist(), strict=True))
+        keys = list(zip(counts["kind"].tolist(), counts["links"].tolist(), classes_of(counts), strict=True))
         labels = dict(zip(keys, counts["link"].tolist(), strict=True))
-        order = sorted(labels, key=lambda key: (key[0] != "link", key))
+        order = sorted(labels, key=lambda key: (not key[1], key[0] != "link", key))
         place = {key: site for site, key in enumerate(order)}
         self.of_counts = np.array([place[key] for key in keys], dtype=np.intp)
-        self.names = [labels[key] for key in order]
+        self.names = [f"{labels[key]} ({key[2]})" if key[2] else labels[key] for key in order]
+        fleet = fleet_of(data)
+        self.vehicle = pd.Index(fleet.names if fleet else []).get_indexer([key[2] for key in order])
+        """The class that each site counts; -1 for all vehicles."""
         row_of = {link: row for row, link in enumerate(data.links["link"].tolist())}
         summed, self._turns = [], []
-        for site, (kind, links) in enumerate(order):
+        for site, (kind, links, _) in enumerate(order):
             rows = [row_of.get(link, -1) for link in links]
             if kind != "turn":
                 summed += [(row, site) for row in rows if row >= 0]
@@ -118,7 +139,7 @@ class CountSites:
         """(links, sites): the links that each site sums; none for a turn."""
 
     def crossings(self, incidence: sparse.csr_array, starts: Ints, steps: Ints) -> sparse.csr_array:
-        """(flows, sites). The first flows are the routes that `starts` and `steps` describe."""
+        """(flows, sites), whatever their classes. The first flows are the routes of `starts` and `steps`."""
         crossings = incidence @ self.links
         if not self._turns:
             return crossings

@@ -20,10 +20,10 @@ from lcglm_core.network.methods.equilibrium import constants as tuned
 from lcglm_core.network.methods.equilibrium.miscoding import Miscoding
 from lcglm_core.network.methods.equilibrium.pattern import RoutedPattern, passing, probed
 from lcglm_core.network.methods.equilibrium.posterior import Equilibrium, InEquilibrium
+from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.methods.solution import Posterior
 from lcglm_core.network.observe.building import build_system
 from lcglm_core.network.observe.paths import build_paths
-from lcglm_core.network.observe.sites import CountSites
 from lcglm_core.network.observe.system import System
 from lcglm_core.network.supply.assignment import Assignment, equilibrate
 from lcglm_core.network.supply.delay import capacity_hours, delays
@@ -67,9 +67,9 @@ class EquilibriumRouting(FixedRouting):
     def __init__(self, system: System, model: NetworkModel) -> None:
         super().__init__(system)
         self._model = model
-        self._sites, self._errors = CountSites(system.data), Miscoding(system.data)
-        self.components = self._errors.components
         self._empty = empty_roads(system.data, model)
+        self._sites, self._errors = Traffic(system.data, len(self._empty.trips)), Miscoding(system.data)
+        self.components = self._errors.components
 
     @property
     def learning_rounds(self) -> int:
@@ -78,11 +78,12 @@ class EquilibriumRouting(FixedRouting):
     def loaded(self, counts: Counts) -> Counts:
         at = self._empty
         shares = sparse.csr_array(
-            (at.portion, (at.pair, np.arange(len(at.pair)))), (counts.crossings.shape[0], len(at.pair))
+            (at.portion, (at.pair, np.arange(len(at.pair)))), (len(at.trips), len(at.pair))
         )
-        crossings = counts.crossings + shares @ passing(self._sites, at, counts)
+        routed = self._sites.at_sites(shares @ passing(self._sites, at, counts), counts.sites)
+        routed.resize(counts.crossings.shape)
         # Shortest paths miss many counted links, which then say nothing of the level.
-        return replace(counts, crossings=crossings)
+        return replace(counts, crossings=counts.crossings + routed)
 
     def pattern(
         self, prior: ChangePrior, counts: Counts, level: float, group: Sequence[int], tick: Callable[[], None]
@@ -91,7 +92,7 @@ class EquilibriumRouting(FixedRouting):
         hours = capacity_hours(model, self.system.schedule.hours[group[0]])
         coded = delays(data, model, at.graph.cost, hours)
         at = equilibrate(
-            replace(at, delays=coded, trips=prior.seed[: len(at.trips)] * np.exp(level)), tuned.ROUGH_GAP
+            replace(at, delays=coded, trips=self._sites.trips(prior.seed) * np.exp(level)), tuned.ROUGH_GAP
         )
         errors = (special.ndtri(at.graph.uniform(2 + probe)) for probe in range(tuned.PROBES))
         at = probed(at, [sign * tuned.PROBE_SPREAD * error for error in errors for sign in (1, -1)])

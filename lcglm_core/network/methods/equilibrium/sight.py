@@ -16,6 +16,7 @@ from lcglm_core.core.data import Floats
 from lcglm_core.network.methods.adjust.counts import Counts
 from lcglm_core.network.methods.equilibrium import constants as tuned
 from lcglm_core.network.methods.equilibrium.miscoding import Miscoding, effects
+from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.supply.response import Response
 from lcglm_core.numerics.compiled import add_outer_products
 from lcglm_core.numerics.linalg import scale_columns
@@ -44,9 +45,13 @@ class Sight(Counts):
         errors: Miscoding,
         flows: Floats,
         corrections: Floats,
+        traffic: Traffic | None = None,
     ) -> "Sight":
         """`passing` is (routes, m). `counts` has only what no route decides: trip ends, bands and slacks."""
         direct, queued = response.by_pair(passing), response.queue_use.copy()
+        if traffic is not None:
+            direct, queued = traffic.at_sites(direct, counts.sites), traffic.in_queues(queued)
+            passing = traffic.counted(passing, counts.sites, response.at, flows)
         for part in (direct, queued):
             part.resize(len(flows), part.shape[1])
         direct = direct + counts.crossings
