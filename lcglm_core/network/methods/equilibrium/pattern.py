@@ -16,6 +16,7 @@ from lcglm_core.network.methods.adjust.prior import ChangePrior
 from lcglm_core.network.methods.equilibrium import constants as tuned
 from lcglm_core.network.methods.equilibrium.miscoding import Miscoding
 from lcglm_core.network.methods.equilibrium.sight import Sight
+from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.observe.sites import CountSites
 from lcglm_core.network.supply.assignment import Assignment, equilibrate
 from lcglm_core.network.supply.delay import Delays
@@ -42,7 +43,7 @@ def corrected(coded: Delays, corrections: Floats) -> Delays:
 
 
 class RoutedPattern(Pattern):
-    """The prior's first flows are the assignment's pairs."""
+    """The prior's first flows are the assignment's pairs, for one class after another."""
 
     response: Response
     seen_by: Sight
@@ -53,7 +54,7 @@ class RoutedPattern(Pattern):
         counts: Counts,
         level: float,
         start: Assignment,
-        sites: CountSites,
+        sites: Traffic,
         errors: Miscoding,
         tick: Callable[[], None],
     ) -> None:
@@ -70,21 +71,22 @@ class RoutedPattern(Pattern):
     def _equilibrate(self) -> None:
         self._tick()
         at, counts = self.assignment, self.counts
-        at = replace(at, trips=self.flows[: len(at.trips)], delays=corrected(self.coded, self.corrections))
-        at = equilibrate(at, tuned.ROUGH_GAP) if self.steps < tuned.STEERED_ROUNDS else at
+        trips, gaps = self._sites.trips(self.flows), self.assignment.gaps[:0]
+        at = replace(at, trips=trips, delays=corrected(self.coded, self.corrections))
         if self.steps < tuned.STEERED_ROUNDS:
-            counted = counts.sites < len(self._sites.names)
-            links = self._sites.links[:, counts.sites[counted]]
-            misfit = np.log((links.T @ at.flow + 1) / (counts.y[counted] + 1)).clip(-1, 1)
-            at = probed(at, [tuned.STEERING * (links @ misfit)])
+            at = equilibrate(at, tuned.ROUGH_GAP)
+            misfit, gaps = self._sites.misfit(at, self.flows, counts.sites, counts.y), at.gaps
+            at = probed(at, [tuned.STEERING * misfit])
         self.assignment = equilibrate(at)
-        self.history.append((*at.gaps * (self.steps < tuned.STEERED_ROUNDS), *self.assignment.gaps))
+        self.history.append(gaps + self.assignment.gaps)
 
     def sight(self) -> Sight:
         self._tick()
         self.response = Response(self.assignment)
         routes = passing(self._sites, self.assignment, self.counts)
-        sight = Sight.of(self.counts, routes, self.response, self._errors, self.flows, self.corrections)
+        sight = Sight.of(
+            self.counts, routes, self.response, self._errors, self.flows, self.corrections, self._sites
+        )
         # The traffic that was added to keep flows positive is taken off the others.
         self.seen_by = replace(sight, offset=sight.expected(self._excess))
         return self.seen_by
