@@ -40,7 +40,9 @@ def locate_sites(
         if (at := np.flatnonzero(here & turning)).size:
             for k, path in zip(at, turns_at(sites.iloc[at], points[at], roads, reading), strict=True):
                 known[k], by_place[k] = path, True
-        if roads and (at := np.flatnonzero(here & has_point & simple & ~turning)).size:
+        # Where other sites have a position, a counter's own id is no more a link's than theirs are.
+        unsaid = np.all([sites[key] == "" for key in ("link", "nodes", "screenline")], axis=0)
+        if roads and (at := np.flatnonzero(here & (has_point | unsaid) & simple & ~turning)).size:
             tables.append(placing.place(sites.iloc[at], points[at], [known[k] for k in at], roads, reading))
             for k, path, verdict in zip(at, tables[-1]["links"], tables[-1]["verdict"], strict=True):
                 known[k], by_place[k] = path, verdict not in (placing.BY_ID, placing.ELSEWHERE)

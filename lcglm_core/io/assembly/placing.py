@@ -26,6 +26,7 @@ UNKNOWN_WAY, SHARED, ELSEWHERE = (
     "Another site is on its link",
     "Far from the link with its id",
 )
+NO_POSITION = "No position is given"
 SURE = 0.8
 """A site is placed if its likeliest road holds this share of the likelihood."""
 _MOST_BESIDE = 0.04
@@ -102,8 +103,12 @@ def place(
     for k, (way, (link, weight, distance, bearing, fits)) in enumerate(
         zip(sites["direction"], nearby, strict=True)
     ):
-        if trusted and by_id[k] and (agrees[k] or firm[k] or not reached.any()):
-            path, verdict = by_id[k], BY_ID if agrees[k] or not reached.any() else ELSEWHERE
+        unplaced = bool(np.isnan(points[k]).any())
+        unopposed = agrees[k] or unplaced or not reached.any()
+        if trusted and by_id[k] and (unopposed or firm[k]):
+            path, verdict = by_id[k], BY_ID if unopposed else ELSEWHERE
+        elif unplaced:
+            path, verdict = (), NO_POSITION
         else:
             path, verdict = _choose(roads, way, link, weight * fits[:1], bearing)
         own = np.flatnonzero(link == path[0]) if path else np.argsort(distance)

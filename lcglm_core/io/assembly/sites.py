@@ -1,6 +1,5 @@
 """Counts from all files, with their sites found on the links."""
 
-import json
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 from typing import Any
@@ -9,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lcglm_core.core.data import Ints
-from lcglm_core.core.messages import Doubt, Finding, InputError, counted, listed
-from lcglm_core.io.assembly import placing, site_links
+from lcglm_core.core.messages import Finding, InputError, counted, listed
+from lcglm_core.io.assembly import count_periods, placing, site_links
 from lcglm_core.io.assembly.locating import locate_sites
 from lcglm_core.io.assembly.paths import LinkFinder
 from lcglm_core.io.assembly.roads import Roads
 from lcglm_core.io.counts import coded
-from lcglm_core.io.counts.picking import PICKS, picked
 from lcglm_core.io.counts.where import place_keys
 from lcglm_core.io.reading import Reading
 from lcglm_core.io.tables import dates
@@ -34,8 +32,6 @@ _COLUMNS = [
     "hours",
     "reason",
 ]
-_MANY_PERIODS = 100
-_PICK = ("Pick dates and hours", "Data")
 
 
 def files_named(names: Sequence[str]) -> str:
@@ -165,9 +161,10 @@ def located(
         placed = _count_sites(finder, placed, found, file)
     if counts.empty:
         raise InputError(_nothing_placed(placed, file, geographic))
-    _refuse_duplicates(_with_roles(counts, own), found["kind"])
-    counts = _with_roles(_picked(counts, own, finder.findings), own)
-    _check_periods(counts, finder, file)
+    count_periods.refuse_duplicates(count_periods.with_roles(counts, own), found["kind"])
+    counts = count_periods.with_roles(count_periods.with_picks(counts, own, finder.findings), own)
+    count_periods.check_roles(counts, own, finder)
+    count_periods.check_periods(counts, finder, file)
     ids = finder.ids.tolist()
     links = pd.Series([tuple(ids[link] for link in path) for path in found["path"]], dtype=object)
     site = counts["site"].to_numpy()
@@ -221,94 +218,3 @@ def _nothing_placed(placed: pd.DataFrame | None, file: str, geographic: bool) ->
         f"{placed['y'].iloc[0]:.8g}). Give the coordinate system of {whose}, or a longer reach. In a study "
         'file, add crs = "EPSG:27700" or reach = 200 to the entry for the file.'
     )
-
-
-def _refuse_duplicates(counts: pd.DataFrame, kinds: pd.Series) -> None:
-    counts = counts[counts["role"] != "ignore"] if "ignore" in counts["role"].array.categories else counts
-    group, first = coded.groups(counts[key] for key in ("place", "date", "period", "class"))
-    if len(first) == len(group):
-        return
-    twice = np.bincount(group)[group] > 1
-    rows = counts[group == group[np.argmax(twice)]]
-    one = rows.iloc[0]
-    when = " ".join(filter(None, [one["date"], one["period"], one["class"]]))
-    places = listed(
-        (f"{row.count:g} in row {row.row:,} of {row.file}" for row in rows.head(50).itertuples()), 4
-    )
-    others = [link for link in counts["link"][twice].unique() if link != one["link"]]
-    raise InputError(
-        f"{kinds[one['site']].capitalize()} {one['link']} has duplicate "
-        f"counts{f' for {when}' * bool(when)}: {places}."
-        + f" So does {listed(others, 5)}." * bool(others)
-        + " Keep one, or tell them apart by date or period."
-    )
-
-
-def _picked(counts: pd.DataFrame, readings: Sequence[Reading], findings: list[Finding]) -> pd.DataFrame:
-    """Files with the same picks are taken together, since a period may be spread over several."""
-    alike: dict[str, list[int]] = {}
-    for number, reading in enumerate(readings):
-        picks = {key: value for key in PICKS if (value := reading.source.options.get(key))}
-        alike.setdefault(json.dumps(picks, default=str), []).append(number)
-    if set(alike) <= {"{}"}:
-        return counts
-    parts = []
-    for spelt, numbers in alike.items():
-        if len(part := counts[counts["source"].isin(numbers)]):
-            name = files_named([readings[number].source.title for number in numbers])
-            parts.append(picked(part, json.loads(spelt), name, findings))
-    return coded.stacked(parts)
-
-
-def _with_roles(counts: pd.DataFrame, readings: Sequence[Reading]) -> pd.DataFrame:
-    """With the option `roles`, whose later entries overrule the earlier."""
-    choices = [choice for reading in readings for choice in reading.source.options.get("roles", ())]
-    if not choices:
-        return counts
-    which = np.zeros(len(counts), dtype=np.intp)
-    for number, choice in enumerate(choices, start=1):
-        keys = [key for key in ("link", "date", "period") if key in choice]
-        which[np.all([counts[key] == str(choice[key]) for key in keys], axis=0)] = number
-    for column in ("role", "reason"):
-        labels = ["", *(str(choice.get(column, "")) for choice in choices)]
-        cells = counts[column].array
-        codes = np.where(which > 0, len(cells.categories) + which, cells.codes)
-        counts = counts.assign(**{column: coded.labelled([*cells.categories, *labels], codes)})
-    return counts
-
-
-def _check_periods(counts: pd.DataFrame, finder: LinkFinder, file: str) -> None:
-    _, first = coded.groups([counts["date"], counts["period"]])
-    days, times = (
-        counts["date"].nunique(),
-        len(coded.groups(counts[key] for key in ("place", "period", "class"))[1]),
-    )
-    if days > 1 and times == len(counts):
-        lead = (
-            f"No site was counted on more than one of the {days} dates, so each date's estimate rests on a "
-            "few sites."
-        )
-        finder.warn(
-            Doubt(
-                lead, "If the counts are all of one typical day, average the dates.", effect=0.6, remedy=_PICK
-            )
-        )
-    if len(first) > _MANY_PERIODS:
-        lead = (
-            f"The counts fall into {len(first):,} dates and periods, each with its own estimate, which will "
-            "be slow."
-        )
-        finder.warn(
-            Doubt(lead, "Pick the dates and hours that matter, and average them.", effect=0.4, remedy=_PICK)
-        )
-    timed = counts["start"].notna().to_numpy()
-    if timed.any():
-        _, own = coded.groups([counts["place"][timed], counts["date"][timed], counts["class"][timed]])
-        slots = (
-            counts[timed].groupby(["date", "span"], observed=True, dropna=False)["start"].transform("nunique")
-        )
-        if (absent := int(slots.to_numpy()[own].sum() - timed.sum())) > 0:
-            finder.note(
-                f"{file} lacks {counted(absent, 'count')} at times when other sites were counted. Gaps are "
-                "not taken as 0."
-            )

@@ -58,7 +58,8 @@ def find_site_columns(fields: Fields, *, needed: bool = True) -> list[str]:
     for field in ("longitude", "latitude", "direction"):
         _seek(fields, field)
     for pair in _PAIRS:
-        positional = pair in _PAIRS[2:]
+        # Beside a link's id, a position that cannot be read stops nothing.
+        positional = pair in _PAIRS[2:] and ("link" in fields or "from_node" in fields)
         usable = all(f in fields and (not positional or holds_numbers(table, fields.at[f])) for f in pair)
         for field in pair:
             if field in fields and not usable and not fields.stated(field):

@@ -25,9 +25,8 @@ def show() -> None:
     study = state.study()
     if not (study and drafts.current().in_use and isinstance(data := study.data, NetworkData)):
         return
-    if (sites := data.count_sites) is None or sites["x"].isna().all():
+    if (sites := data.count_sites) is None or not (names := _in_order(sites.dropna(subset=["x", "y"]))):
         return
-    names = _in_order(sites)
     name = st.session_state.get(SITE) if st.session_state.get(SITE) in names else None
     with st.container(border=True, key="count_sites"):
         with st.container(horizontal=True, vertical_alignment="center"):

@@ -8,7 +8,10 @@ from hypothesis import strategies as st
 
 from lcglm_core.core.messages import InputError
 from lcglm_core.core.settings import NetworkModel
-from lcglm_core.io.log import Question
+from lcglm_core.core.sources import Source
+from lcglm_core.io.content import content_of, table_of
+from lcglm_core.io.log import Log, Question
+from lcglm_core.io.roles.turning_sheets import read_turning_sheet
 
 TWO_WAY = {"links": "link,from_node,to_node,directed\n1,10,20,0\n"}
 PLACED = TWO_WAY | {"nodes": "node,x,y\n10,0,0\n20,20,500\n"}
@@ -195,6 +198,23 @@ def test_durations_come_from_each_sites_own_times(counted, rows):
     assert hours("00:00 06:00 12:00 18:00") == [("101", 6)]
     assert hours("08:00 08:15 08:30", "08:00 08:30") == [("101", 0.25), ("102", 0.25)]
     assert hours("08:00 08:15", "08:00 09:00 10:00 11:00 12:00") == [("101", 0.25), ("102", 1)]
+
+
+def test_a_header_of_two_rows(counted, rows):
+    text = "Survey,,,,,\nlink,,Northbound,,From north,\n,Time,Cars,HGV,Cars,HGV\n1,07:00,350,50,280,20\n"
+    assert rows(counted(text, PAIRED)) == [("1", 400), ("2", 300)]
+
+
+def test_a_turning_sheet_with_its_approaches_above_its_movements():
+    text = (
+        ",Main St Southbound,,,,High St Eastbound,,,,\n"
+        "Start Time,Left,Thru,Peds,App. Total,Left,Right,Peds,App. Total,Int. Total\n"
+        "7:00 AM,1,2,9,3,4,5,9,9,12\n7:15 AM,1,2,9,3,4,5,9,9,12\nTotal,2,4,18,6,8,10,18,18,24\n"
+    )
+    log = Log(Source("margins", "turns.csv", text.encode(), {"periods": "07:00-07:30"}))
+    turns = read_turning_sheet(table_of(content_of(log), log), log)[["from_arm", "to_arm", "count"]]
+    expected = [["North", "East", 2], ["North", "South", 4], ["West", "North", 8], ["West", "South", 10]]
+    assert turns.to_numpy().tolist() == expected
 
 
 def test_scats(counted, rows):

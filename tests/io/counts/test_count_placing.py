@@ -46,6 +46,7 @@ def placed(counted):
         ("s,600,3,N,9", (), "No link runs that way"),
         ("s,401,0,E,9", (), "Several links fit"),
         ("s,600,3,Inbound,9", (), "Direction not understood"),
+        ("2,,,E,9", (), "No position is given"),
         ("s,200,20,E,9", (), "Another site is on its link"),
     ],
 )
@@ -170,6 +171,11 @@ def test_a_role_may_be_for_one_period(counted, rows):
     study = counted("link,period,count\n101,AM,1\n101,PM,2\n102,AM,3")
     study = with_count_role(with_count_role(study, "101", "validate"), "101", "ignore", "Crash", period="PM")
     assert rows(study, "count role") == [(1, "validate"), (2, "ignore"), (3, "fit")]
+
+
+def test_a_role_that_finds_no_count_is_warned_of(counted, said):
+    study = counted("link,count\n101,1", roles=[{"link": "101", "period": "AM", "role": "ignore"}])
+    assert "no longer in the study" in said(study) and "101 AM" in said(study)
 
 
 def crossroads(junctions, turn=20):
