@@ -14,7 +14,8 @@ from lcglm_core.io.tables.fields import Fields
 def labelled(labels: Iterable[str], codes: Any) -> pd.Categorical:
     """`labels[codes]`. The labels may repeat."""
     merged, distinct = pd.factorize(pd.Index(list(labels), dtype="str"))
-    return pd.Categorical.from_codes(merged[codes], distinct, validate=False)
+    small = merged.astype(np.min_scalar_type(-len(distinct) - 1))
+    return pd.Categorical.from_codes(small[codes], distinct, validate=False)
 
 
 def same(label: str, rows: int) -> pd.Categorical:
@@ -44,7 +45,7 @@ def measured(cells: pd.Categorical, measure: Callable[[str], float | None]) -> F
 
 def joined(parts: Sequence[pd.Categorical], join: Callable[..., str]) -> pd.Categorical:
     """`join` of each row's cells."""
-    group, first = groups([part.codes for part in parts])
+    group, first = groups(parts)
     return labelled((join(*cells) for cells in zip(*(part[first] for part in parts), strict=True)), group)
 
 
@@ -63,6 +64,8 @@ def groups(keys: Iterable[Any]) -> tuple[Ints, Ints]:
             size = len(distinct)
         if count > 1 or len(group) != len(codes):
             group, size = group * count + codes, size * count
+    if size == 1:
+        return group.astype(np.intp), np.zeros(min(len(group), 1), dtype=np.intp)
     group, distinct = pd.factorize(group)
     first = np.empty(len(distinct), dtype=np.intp)
     first[group[::-1]] = np.arange(len(group))[::-1]

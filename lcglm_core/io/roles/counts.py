@@ -67,9 +67,10 @@ def tidy_counts(given: Table, log: Log, *, sited: bool = True) -> pd.DataFrame:
             )
     _refuse_unread_differences(fields, table, site, any_count)
     errors = _errors(fields, counts)
-    table = _stacked(
-        table[~nowhere], measures, [c[~nowhere] for c in counts], [e[~nowhere] for e in errors], log
-    )
+    if nowhere.any():
+        table = table[~nowhere]
+        counts, errors = ([column[~nowhere] for column in columns] for columns in (counts, errors))
+    table = _stacked(table, measures, counts, errors, log)
     table = _with_durations(table, fields, fields.table.labels[measures[0].columns[0]])
     table = adding.with_rows_added(_without_repeated_hour(table, log), fields)
     _check_observed(fields)

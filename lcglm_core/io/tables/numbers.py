@@ -96,13 +96,13 @@ def _decimal_mark(cells: pa.Array, table: Table, log: Log, sort: Sort) -> str:
     if log.option("decimal"):
         return log.guess("decimal", "Decimal mark", None, _MARKS)
     # The first rows nearly always settle it.
-    mark = _evident_mark(cells[:20_000]) or _evident_mark(cells[20_000:])
-    earlier = log.guesses.get("decimal")
-    if mark is None:
+    if (mark := _evident_mark(cells[:20_000])) is None:
         marked = pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ","))
         if not marked.true_count:
             return "."
-        mark = (earlier and earlier.value) or _likely_mark(cells, marked, table, log, sort)
+        earlier = log.guesses.get("decimal")
+        mark = _evident_mark(cells.filter(marked)) or (earlier and earlier.value)
+        mark = mark or _likely_mark(cells, marked, table, log, sort)
     return log.guess("decimal", "Decimal mark", mark, _MARKS)
 
 
