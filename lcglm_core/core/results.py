@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from lcglm_core.core.data import Floats, Ints
-from lcglm_core.core.messages import counted
+from lcglm_core.core.messages import InputError, counted
 from lcglm_core.core.settings import Model
 from lcglm_core.core.study import Study
 
@@ -96,6 +96,21 @@ class Result(ABC):
     def __repr__(self) -> str:
         outcome = "converged" if self.converged else "DID NOT CONVERGE"
         return f"<Result of {self.study.name!r}: {outcome}, {counted(len(self.warnings), 'warning')}>"
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The vehicle classes that were estimated; none if all vehicles were taken together."""
+        return ()
+
+    def for_class(self, name: str) -> Self:
+        """One of `classes`, as a result of its own; "" is all vehicles."""
+        if name:
+            raise InputError(f"This result has no vehicle class {name}.")
+        return self
+
+    def seed(self, period: int = 0) -> Floats | None:
+        """The seed, as it was given, with which to compare `flows(period)`."""
+        return self.study.data.seed
 
     @abstractmethod
     def flows(self, period: int = 0) -> Flows:

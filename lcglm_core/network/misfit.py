@@ -48,6 +48,8 @@ def _fitted_counts(solution: Solution) -> pd.DataFrame:
         seen = system.matrix(sample.sites[own]).T
         fitted = seen @ np.nan_to_num(posterior.mean[: len(paths)])
         table = system.data.counts.iloc[sample.rows[own]][["link", "kind", "links", "period"]]
+        if paths.by_class is not None:
+            table["link"] = [system.names[site] for site in sample.sites[own]]
         table = table.assign(count=sample.y[own], fitted=fitted, hours=system.schedule.hours[period])
         tables.append(table.assign(number=period, seed=np.nan if paths.seed is None else seen @ paths.seed))
     return pd.concat(tables, ignore_index=True)
@@ -86,6 +88,8 @@ def _overloaded(solution: Solution, counts: pd.DataFrame) -> Doubt | None:
     if not solution.capacities:
         return None
     single = counts[(counts["kind"] == "link") & (counts["links"].map(len) == 1)]
+    # Where a link is counted by class, its largest count is the nearest to its whole traffic.
+    single = single.sort_values("count").drop_duplicates(["number", "links"], keep="last")
     rows = pd.Index(solution.systems[0].data.links["link"]).get_indexer([each[0] for each in single["links"]])
     ratios = single["count"].to_numpy() / np.array(solution.capacities)[single["number"], rows]
     if not ratios.any() or (typical := np.median(ratios[ratios > 0])) < OVERLOADED:

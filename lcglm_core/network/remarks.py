@@ -3,9 +3,12 @@
 import numpy as np
 
 from lcglm_core.core.messages import Doubt, counted, listed
+from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.settings import NetworkModel
+from lcglm_core.network.methods.method import Method
 from lcglm_core.network.methods.solution import Solution
 from lcglm_core.network.misfit import misfits
+from lcglm_core.network.observe.observed import offer_switch
 
 MOST_EXCUSED_ERROR = 0.03
 """A learnt count error grows to cover the very contradiction that should be reported, so it is capped."""
@@ -25,6 +28,12 @@ def warnings(solution: Solution, model: NetworkModel, *, seeded: bool) -> tuple[
         *solution.warnings,
     )
     return tuple(filter(None, found))
+
+
+def about_seed(data: NetworkData, model: NetworkModel, method: Method) -> tuple[Doubt, ...]:
+    if model.seed_source == "observed" or not method.seed_setting(model):
+        return ()
+    return data.keep("looks counted", None, lambda: tuple(offer_switch(data)))
 
 
 def notes(solution: Solution) -> tuple[str, ...]:
@@ -48,6 +57,9 @@ def _unconverged(solution: Solution) -> Doubt | None:
 
 
 def _contradicted(solution: Solution, model: NetworkModel) -> Doubt | None:
+    # In equilibrium the routes give way to the counts, so what is left is their noise.
+    if solution.capacities and model.count_error != 0:
+        return None
     # Counts with an error are bound to disagree a little, so only a gap beyond that is news.
     kappa = min(model.count_error, MOST_EXCUSED_ERROR) if isinstance(model.count_error, float) else 0.0
     worst: dict[tuple[str, ...], tuple[float, int]] = {}
@@ -80,14 +92,14 @@ def _contradicted(solution: Solution, model: NetworkModel) -> Doubt | None:
 
 def _unseen(solution: Solution) -> Doubt | None:
     lost = [
-        system.paths.routes.table["route"][np.isnan(solution.route_flows(period))].tolist()
+        system.paths.plain.routes.table["route"][np.isnan(solution.route_flows(period))].tolist()
         for period, system in enumerate(solution.systems)
     ]
     ever = dict.fromkeys(route for routes in lost for route in routes)
     if not ever:
         return None
     when = "" if all(routes == lost[0] for routes in lost) else " in some periods"
-    total = max(len(system.paths.routes.table) for system in solution.systems)
+    total = max(len(system.paths.plain.routes.table) for system in solution.systems)
     return Doubt(
         f"No count sees {len(ever):,} of the {counted(total, 'route')}{when}, so they have no estimate, and "
         "totals and link loads leave them out.",
@@ -99,12 +111,12 @@ def _unseen(solution: Solution) -> Doubt | None:
 
 def _outsized(solution: Solution) -> Doubt | None:
     """Effects that are fitted on the counted routes can multiply up absurdly on the others."""
-    largest = max(system.samples[period].y.max() for period, system in enumerate(solution.systems))
+    largest = max(system.plain.samples[period].y.max() for period, system in enumerate(solution.systems))
     found: dict[str, float] = {}
     for period, system in enumerate(solution.systems):
-        flows, seed = solution.route_flows(period), system.paths.seed
+        flows, seed = solution.route_flows(period), system.paths.plain.seed
         wild = flows > OUTSIZED * np.maximum(largest + 1, 0 if seed is None else seed[: len(flows)])
-        for route, flow in zip(system.paths.routes.table["route"][wild], flows[wild], strict=True):
+        for route, flow in zip(system.paths.plain.routes.table["route"][wild], flows[wild], strict=True):
             found[route] = max(found.get(route, 0), flow)
     if not found:
         return None

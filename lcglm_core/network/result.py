@@ -1,25 +1,31 @@
 """A fitted network study."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import InputError
+from lcglm_core.core.messages import InputError, listed
+from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Flows, Period, Result
+from lcglm_core.core.study import Study
 from lcglm_core.network.methods.equilibrium.posterior import Equilibrium, InEquilibrium
 from lcglm_core.network.methods.method import Method
-from lcglm_core.network.methods.solution import Solution
+from lcglm_core.network.methods.solution import Posterior, Solution
+from lcglm_core.network.observe.classes import summed_classes
+from lcglm_core.network.observe.one_class import OneClass, seed_of
+from lcglm_core.network.observe.sites import classes_of
+from lcglm_core.network.observe.start import fleet_of
 from lcglm_core.network.observe.system import System
 from lcglm_core.network.posterior.advice import advise
+from lcglm_core.network.posterior.by_class import Gathered
 from lcglm_core.network.posterior.counts import COLUMNS, judge_counts
-from lcglm_core.network.posterior.loads import Loads, NetworkFlows
+from lcglm_core.network.posterior.loads import ClassLoads, Loads, NetworkFlows
 from lcglm_core.network.posterior.roads import (
-    counts_as_coded,
     demanded_corrections,
     gap_table,
     road_columns,
@@ -31,11 +37,16 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class NetworkResult(Result):
-    """Route flows, and the link loads and OD flows that follow. `period` indexes `periods`."""
+    """Route flows, and the link loads and OD flows that follow. `period` indexes `periods`.
+
+    With vehicle classes they are of all vehicles, and `for_class` gives those of one class.
+    """
 
     cv_curve: pd.DataFrame | None = None
     """`lambda, loss` (mean negative predictive log score), when λ was chosen by cross-validation."""
     method: Method
+    vehicle_class: str = ""
+    """The class that this result shows; "" for all vehicles."""
     _solution: Solution
     _kept: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
@@ -44,7 +55,62 @@ class NetworkResult(Result):
             self._kept[key] = work()
         return self._kept[key]
 
-    def _loads(self, period: int) -> Loads:
+    @property
+    def classes(self) -> tuple[str, ...]:
+        fleet = fleet_of(self._solution.systems[0].data)
+        return () if fleet is None else fleet.names
+
+    @property
+    def _vehicle(self) -> int | None:
+        return self.classes.index(self.vehicle_class) if self.vehicle_class else None
+
+    def for_class(self, name: str) -> Self:
+        """One class of this fit, as a result whose study has that class's counts and seed alone."""
+        if name == self.vehicle_class:
+            return self
+        data = self.study.data
+        assert isinstance(data, NetworkData)
+        if self.vehicle_class or name not in self.classes:
+            known = f"Choose among {listed(self.classes)}." if self.classes and not self.vehicle_class else ""
+            raise InputError(f"This result has no vehicle class {name}. {known}".strip())
+
+        def own() -> OneClass:
+            return OneClass.of(data, name, seed_of(data, fleet_of(self.system().data), name, ""))
+
+        return self.seen_as(
+            replace(self.study, data=self._once(("data", name), own), name=f"{self.study.name}, {name}")
+        )
+
+    def seen_as(self, study: Study) -> Self:
+        """This fit of all classes, as the result of one class's study."""
+        assert isinstance(study.data, OneClass)
+        name = study.data.vehicle_class
+        if name not in self.classes:
+            raise InputError(f"With these settings, the class {name} is not estimated.")
+        view = replace(self, study=study, vehicle_class=name, tld=None)
+        vars(view)["_kept"] = self._once(("view", name), dict)
+        return view
+
+    def seed(self, period: int = 0) -> Floats | None:
+        data = self.study.data
+        assert isinstance(data, NetworkData)
+        data = data.whole[0] if isinstance(data, OneClass) else data
+        return seed_of(
+            data, fleet_of(self.system(period).data), self.vehicle_class, self.periods[period].period
+        )
+
+    def _posterior(self, period: int) -> Posterior:
+        """Over the flows of `system(period)`."""
+        posterior, paths = self._solution.posteriors[period], self._solution.systems[period].paths
+        return posterior if paths.by_class is None else Gathered(posterior, paths, self._vehicle)
+
+    def _loads(self, period: int) -> Loads | ClassLoads:
+        loads = self._all_loads(period)
+        if not self.classes:
+            return loads
+        return self._once(("class loads", loads.period), lambda: ClassLoads(loads, self._vehicle))
+
+    def _all_loads(self, period: int) -> Loads:
         period, anchored = range(len(self.periods))[period], self.method.anchored
         return self._once(
             ("loads", period), lambda: Loads(self._solution, period, self.model.level, anchored=anchored)
@@ -52,7 +118,7 @@ class NetworkResult(Result):
 
     def system(self, period: int = 0) -> System:
         """The routes that the period's flows take, and what each count sees of them."""
-        return self._solution.systems[period]
+        return self._solution.systems[period].plain
 
     def equilibrium(self, period: int = 0) -> Equilibrium | None:
         """The period's assignment and corrections, where routes responded to traffic within the fit."""
@@ -66,7 +132,12 @@ class NetworkResult(Result):
         corrected and as coded, `estimate` and `as_coded`.
         """
         state = self.equilibrium(period)
-        return state and demanded_corrections(self.system(period), state)
+        if state is None:
+            return None
+        table = demanded_corrections(self.system(period), state)
+        rows = pd.Index(self.system(period).data.links["link"]).get_indexer(table["link"])
+        loaded = {"estimate": state.assignment, "as_coded": state.as_coded}
+        return table.assign(**{name: state.on_links(at, self._vehicle)[rows] for name, at in loaded.items()})
 
     def gaps(self, period: int = 0) -> pd.DataFrame | None:
         """`iteration, round, gap` of the assignment; None unless fitted in equilibrium."""
@@ -83,14 +154,17 @@ class NetworkResult(Result):
         similar routes where the model has them; otherwise its five numbers are NaN. Generated routes list
         their `links`.
         """
-        return self._once(("routes", period), lambda: self._routes(self._loads(period))).copy()
+        return self._once(("routes", period), lambda: self._routes(period)).copy()
 
-    def _routes(self, loads: Loads) -> pd.DataFrame:
-        table = loads.system.paths.routes.table
+    def _routes(self, period: int) -> pd.DataFrame:
+        system, loads, whole = self.system(period), self._loads(period), self._all_loads(period)
+        table = system.paths.routes.table
         ranges = loads.ranges(sparse.eye_array(len(table), len(loads.mean), format="csr"))
-        seen = (loads.matrix @ (loads.sample.rows >= 0))[: len(table)] > 0
+        seen = (whole.paths.gather(self._vehicle) @ (whole.matrix @ (whole.sample.rows >= 0)))[
+            : len(table)
+        ] > 0
         ids = {name: table[name].array for name in ("route", "origin", "destination")}
-        generated = {"links": route_links(loads.system)} if loads.system.data.routes is None else {}
+        generated = {"links": route_links(system)} if system.data.routes is None else {}
         return pd.DataFrame({**ids, **ranges._asdict(), "seen": seen, **generated})
 
     def links(self, period: int = 0) -> pd.DataFrame:
@@ -105,22 +179,35 @@ class NetworkResult(Result):
         return self._once(("links", period), lambda: self._links(period)).copy()
 
     def _links(self, period: int) -> pd.DataFrame:
-        system, loads = self.system(period), self._loads(period)
+        system, loads, whole = self.system(period), self._loads(period), self._all_loads(period)
         sums = system.paths.incidence.T.tocsr()
         used = np.flatnonzero(np.diff(sums.indptr))
         ids, counts = system.data.links["link"].iloc[used], system.data.counts
         # A count of both directions together belongs to neither.
         own = (counts["kind"] == "link") & (counts["links"].map(len) == 1) & (counts["role"] != "ignore")
-        rows = np.flatnonzero((system.schedule.of_counts == loads.period) & own.to_numpy())
+        rows = np.flatnonzero((system.schedule.of_counts == whole.period) & own.to_numpy())
+        values, classes = counts["count"].to_numpy(float)[rows], classes_of(counts)[rows]
+        slacks = np.append(whole.slacks, 0)[system.count_sites[rows]]
+        if self.classes and not self.vehicle_class:
+            # Where every class was counted, so were all vehicles. Their own count comes last, and wins.
+            values = np.where(classes == "", values, summed_classes(counts.iloc[rows], self.classes))
+            kept = np.flatnonzero(~np.isnan(values))
+            kept = kept[np.argsort(classes[kept] == "", kind="stable")]
+            sites = pd.factorize(counts["links"].iloc[rows])[0]
+            slacks = np.where(classes == "", slacks, np.bincount(sites, slacks * (classes != ""))[sites])
+        else:
+            kept = np.flatnonzero(classes == self.vehicle_class)
+        rows, values, slacks = rows[kept], values[kept], slacks[kept]
         place = pd.Index(ids).get_indexer([links[0] for links in counts["links"].iloc[rows]])
-        rows, place = rows[place >= 0], place[place >= 0]
+        rows, values, slacks, place = (each[place >= 0] for each in (rows, values, slacks, place))
         count, slack = np.full(len(used), np.nan), np.zeros(len(used))
-        count[place] = counts["count"].to_numpy()[rows] * system.schedule.scales[rows]
-        slack[place] = np.append(loads.slacks, 0)[system.count_sites[rows]]
+        count[place] = values * system.schedule.scales[rows]
+        slack[place] = slacks
         columns = {"link": ids.array, "count": count, **loads.ranges(sums[used])._asdict()}
         columns |= {"slack": slack, "complete": loads.complete(sums[used])}
         if state := self.equilibrium(period):
-            columns |= {name: values[used] for name, values in road_columns(state).items()}
+            roads = road_columns(state) | {"as_coded": state.on_links(state.as_coded, self._vehicle)}
+            columns |= {name: values[used] for name, values in roads.items()}
         return pd.DataFrame(columns)
 
     def counts(self, *, every: bool = False) -> pd.DataFrame:
@@ -136,21 +223,20 @@ class NetworkResult(Result):
         count is ignored, or has no estimate).
         """
         table = self._once("counts", self._counts)
+        if self.vehicle_class:
+            table = table[classes_of(table) == self.vehicle_class].reset_index(drop=True)
         if every:
             return table.copy()
         judged = table["estimate"].notna() & ~table["unrouted"] & (table["role"] != "ignore")
         return table[judged].drop(columns=["unrouted", "reason"]).reset_index(drop=True)
 
     def _counts(self) -> pd.DataFrame:
-        periods = [self._loads(period) for period in range(len(self.periods))]
+        periods = [self._all_loads(period) for period in range(len(self.periods))]
         table = judge_counts(periods, getattr(self.model, "count_error", 0.0))
         states = [state for period in range(len(periods)) if (state := self.equilibrium(period))]
         if states:
             schedule = self.system().schedule
-            flows = (
-                np.array([counts_as_coded(self.system(), state) for state in states])
-                / schedule.hours[:, None]
-            )
+            flows = np.array([state.counted(state.as_coded) for state in states]) / schedule.hours[:, None]
             hourly = np.full(len(table), np.nan)
             for when, rows in table.groupby(["date", "period"]).indices.items():
                 if sources := schedule.sources(Period(*when)):
@@ -185,7 +271,7 @@ class NetworkResult(Result):
         `link, estimate`, `gain` (the share of the matrix's variance that this count removes, given
         those above it) and `total_gain` (the running sum).
         """
-        return advise(self.system(period), self._solution.posteriors[period], period, number)
+        return advise(self.system(period), self._posterior(period), period, number, self.vehicle_class)
 
     def _pairs(self, period: int) -> pd.DataFrame:
         paths, zones = self.system(period).paths, np.array(self.system(period).data.zones, dtype=object)
@@ -197,27 +283,34 @@ class NetworkResult(Result):
             {"origin": zones[rows], "destination": zones[columns], **ranges, "complete": complete}
         )
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _stacked(self, table: Callable[[int], Any]) -> pd.DataFrame:
+        """Every period's table, with the columns that tell the periods apart and name the class shown."""
         labelled = [name for name in ("date", "period") if any(getattr(p, name) for p in self.periods)]
-        each: dict[str, Callable[[int], Any]] = {
-            "flows": self._pairs,
-            "routes": self.routes,
-            "links": self.links,
-        }
-        if self.equilibrium():
-            each |= {"corrections": self.corrections, "assignment": self.gaps}
+        shown = {"class": self.vehicle_class} if self.vehicle_class else {}
+        return pd.concat(
+            [
+                table(index).assign(**{label: getattr(period, label) for label in labelled}, **shown)
+                for index, period in enumerate(self.periods)
+            ],
+            ignore_index=True,
+        )
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """With classes, each class has its rows, and all vehicles' are apart, so that no sum counts twice."""
+        views = [self] if self.vehicle_class else [self.for_class(name) for name in self.classes] or [self]
         tables = {
-            name: pd.concat(
-                [
-                    table(index).assign(**{label: getattr(period, label) for label in labelled})
-                    for index, period in enumerate(self.periods)
-                ],
-                ignore_index=True,
-            )
-            for name, table in each.items()
+            name: pd.concat([view._stacked(getattr(view, table)) for view in views], ignore_index=True)
+            for name, table in (("flows", "_pairs"), ("routes", "routes"), ("links", "links"))
         }
+        if len(views) > 1:
+            tables["flows_all_vehicles"] = self._stacked(self._pairs)
+            tables["links_all_vehicles"] = self._stacked(self.links)
+        if self.equilibrium():
+            tables |= {"corrections": self._stacked(self.corrections), "assignment": self._stacked(self.gaps)}
         counts = self.counts(every=True)
-        dated = [name for name in ("date", "period") if (counts[name] != "").any()]
+        dated = [
+            name for name in ("date", "period", "class") if name in counts and (counts[name] != "").any()
+        ]
         tables["counts"] = counts[
             [
                 "link",

@@ -1,7 +1,7 @@
 """What each method hands back: a posterior for every period, and a record of the fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -72,7 +72,8 @@ class Solution:
     systems: tuple[System, ...]
     """One a period: the routes and sites that its posterior refers to. Periods may share one.
 
-    Each has the study's whole schedule, of which period p reads `systems[p].samples[p]`.
+    Each has the study's whole schedule, of which period p reads `systems[p].samples[p]`. A method
+    gives only the periods that its system wants, and `joined` puts them together.
     """
     posteriors: tuple[Posterior, ...]
     """One a period. Periods that share all their flows may not share one: their samples differ."""
@@ -95,6 +96,43 @@ class Solution:
     capacities: tuple[Floats, ...] = ()
     """By period, the links' capacities as coded, where the fit was made in equilibrium."""
 
-    def route_flows(self, period: int) -> Floats:
-        """The estimate of each route of the period's route table."""
-        return self.posteriors[period].mean[: len(self.systems[period].paths.routes.table)]
+    def route_flows(self, period: int, vehicle: int | None = None) -> Floats:
+        """The estimate of each route of the period, for one class or for all vehicles."""
+        paths = self.systems[period].paths
+        flows = paths.gather(vehicle) @ self.posteriors[period].mean[: len(paths)]
+        return flows[: len(paths.plain.routes.table)]
+
+
+def joined(solutions: Sequence[Solution]) -> Solution:
+    """One for the whole study, from those for each seed's periods. A number that each chose is averaged."""
+    if len(solutions) == 1:
+        return solutions[0]
+    order = np.argsort([period for each in solutions for period in each.systems[0].wanted])
+
+    def every(name: str) -> list[Any]:
+        return [item for each in solutions for item in getattr(each, name)]
+
+    def in_order(name: str) -> tuple[Any, ...]:
+        items = every(name)
+        return tuple(items[index] for index in order) if len(items) == len(order) else tuple(items)
+
+    chosen = {key: value for each in reversed(solutions) for key, value in each.chosen.items()}
+    for key, value in chosen.items():
+        if isinstance(value, float):
+            chosen[key] = float(np.mean([each.chosen[key] for each in solutions if key in each.chosen]))
+    return Solution(
+        systems=in_order("systems"),
+        posteriors=in_order("posteriors"),
+        converged=all(each.converged for each in solutions),
+        iterations=max(each.iterations for each in solutions),
+        pearson=sum(each.pearson for each in solutions),
+        df=sum(each.df for each in solutions),
+        coefficients=pd.concat([each.coefficients for each in solutions], ignore_index=True),
+        chosen=chosen,
+        warnings=tuple(dict.fromkeys(every("warnings"))),
+        notes=tuple(dict.fromkeys(every("notes"))),
+        cv_curve=solutions[0].cv_curve,
+        scatter=max(each.scatter for each in solutions),
+        assignments=in_order("assignments"),
+        capacities=in_order("capacities"),
+    )

@@ -8,9 +8,11 @@ import numpy as np
 from lcglm_core.core.messages import Doubt, Finding, InputError
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.settings import NetworkModel
+from lcglm_core.network.observe.classes import repeated_totals
 from lcglm_core.network.observe.paths import Paths, build_paths
 from lcglm_core.network.observe.schedule import Schedule
 from lcglm_core.network.observe.sites import Sites, find_sites
+from lcglm_core.network.observe.start import Start
 from lcglm_core.network.observe.system import Sample, System
 
 TOTALS_ERROR = 0.05
@@ -43,6 +45,8 @@ def build_system(
     file = data.files.get("counts", "The counts")
     sites = find_sites(data, paths, active, with_shares=len(banded_trips) > 0, unrouted=unrouted)
     fitted = (sites.of_counts >= 0) & (data.counts["role"].to_numpy() == "fit")
+    if paths.by_class is not None:
+        fitted &= ~repeated_totals(data.counts, paths.by_class.fleet.names)
     if not fitted.any():
         cause = sites.findings[0].message if sites.findings else f'{file}: give some counts the role "fit".'
         raise InputError(f"No count is left to fit. {cause}")
@@ -64,6 +68,7 @@ def build_system(
         schedule=schedule,
         samples=tuple(samples),
         findings=(
+            *(data.remarks if isinstance(data, Start) else ()),
             *paths.findings,
             *sites.findings,
             *schedule.findings(data.counts, file),

@@ -1,8 +1,8 @@
 """What was measured, as linear constraints on the flows: the M and y of a network model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,8 @@ from lcglm_core.core.results import Period
 from lcglm_core.network.observe.contradictions import Contradiction, contradictions
 from lcglm_core.network.observe.paths import Paths
 from lcglm_core.network.observe.schedule import Schedule
+from lcglm_core.network.observe.sites import CountSites
+from lcglm_core.network.observe.start import Start
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,32 @@ class System:
         return self.schedule.periods
 
     @cached_property
+    def wanted(self) -> list[int]:
+        """The periods that start from this system's seed, and so are fitted on it."""
+        times = self.data.times if isinstance(self.data, Start) else None
+        return [index for index, each in enumerate(self.periods) if times is None or each.period in times]
+
+    @cached_property
+    def plain(self) -> "System":
+        """With one flow for all classes, which passes a site whichever class is counted there.
+
+        A count of one class is scaled up to all vehicles by that class's share to start from.
+        """
+        if self.paths.by_class is None:
+            return self
+        paths, fleet, sites = self.paths, self.paths.by_class.fleet, CountSites(self.data)
+        each = (paths.gather(vehicle) @ self.crossings for vehicle in range(len(fleet.names)))
+        vehicle = np.append(sites.vehicle, -1)[np.minimum(self.numbers, len(sites.vehicle))]
+        share = np.append(np.maximum(fleet.shares, 1e-9), 1)[vehicle]
+        return replace(
+            self,
+            paths=paths.plain,
+            active=paths.gather() @ self.active > 0,
+            crossings=reduce(lambda one, other: one.maximum(other), each),
+            samples=tuple(replace(sample, y=sample.y / share[sample.sites]) for sample in self.samples),
+        )
+
+    @cached_property
     def _contradictions(self) -> dict[int, list[Contradiction]]:
         return {}
 
@@ -77,8 +105,9 @@ class System:
     def groups(self, pooling: str) -> list[list[int]]:
         """The periods that share coefficients, and so are fitted together."""
         found: dict[object, list[int]] = {}
-        for index, period in enumerate(self.periods):
-            found.setdefault({"separate": index, "period": period.period}.get(pooling), []).append(index)
+        for index in self.wanted:
+            key = {"separate": index, "period": self.periods[index].period}.get(pooling)
+            found.setdefault(key, []).append(index)
         return list(found.values())
 
     def fitted_sites(self, periods: Sequence[int]) -> Ints:

@@ -18,7 +18,9 @@ _CHUNK = 4_000_000
 _LEAST_GAIN = 1e-6
 
 
-def advise(system: System, posterior: Posterior, period: int, number: int) -> pd.DataFrame:
+def advise(
+    system: System, posterior: Posterior, period: int, number: int, vehicle_class: str = ""
+) -> pd.DataFrame:
     """Choose up to `number` uncounted links, each the best given those before it.
 
     A count y lowers the variance of a cell x by cov(x, y)² / var(y), whatever it turns out to be.
@@ -36,7 +38,9 @@ def advise(system: System, posterior: Posterior, period: int, number: int) -> pd
     total = posterior.variances(cells).sum()
 
     names = system.data.links["link"].to_numpy()
-    open_ = np.flatnonzero((flow > 0) & ~pd.Index(names).isin(_counted(system, period)) & (total > 0))
+    open_ = np.flatnonzero(
+        (flow > 0) & ~pd.Index(names).isin(_counted(system, period, vehicle_class)) & (total > 0)
+    )
     roads = open_[~_connectors(system.data)[open_]]
     open_ = roads if len(roads) >= number else open_
     # Links in series tie, and the first by name is taken.
@@ -59,9 +63,10 @@ def advise(system: System, posterior: Posterior, period: int, number: int) -> pd
     ).astype({"link": "str"})
 
 
-def _counted(system: System, period: int) -> list[str]:
+def _counted(system: System, period: int, vehicle_class: str) -> list[str]:
     """The links that have a count of their own in the period, fitted or set aside."""
     counts = system.data.counts[system.schedule.of_counts == period]
+    counts = counts[counts["class"] == vehicle_class] if vehicle_class else counts
     counts = counts[
         (counts["role"] != "ignore") & ((counts["kind"] == "link") | (counts["links"].map(len) == 1))
     ]

@@ -18,7 +18,7 @@ class Loads:
         system, posterior = solution.systems[period], solution.posteriors[period]
         self.system, self.posterior, self.period, self.level = system, posterior, period, level
         self._spread, self._anchored = solution.scatter, anchored
-        self.sample = system.samples[period]
+        self.sample, self.paths = system.samples[period], system.paths
         self.mean = posterior.mean[: len(system.paths)]
         self.known = ~np.isnan(self.mean)
         self.slacks = np.zeros(len(system.names))
@@ -55,7 +55,12 @@ class Loads:
     def _conditioning(self) -> tuple[Floats, sparse.csr_array, Floats]:
         """The flows' variances W about the design, WM, and the inverse of the counts' covariance."""
         mean = np.nan_to_num(self.mean)
-        weights = mean + (self._spread * mean) ** 2
+        squares = mean**2
+        if self.paths.by_class is not None:
+            # A route's classes stray apart, each by so much that their sum strays as a whole route would.
+            sums = self.paths.gather()
+            squares *= sums.T @ ((sums @ mean) ** 2 / np.maximum(sums @ squares, 1e-300))
+        weights = mean + self._spread**2 * squares
         weighted = scale_rows(self.matrix, weights)
         covariance = (self.matrix.T @ weighted).toarray()
         slacks = self.slacks[self.sample.sites]
@@ -115,15 +120,31 @@ class Loads:
         return caps * np.maximum(sums.max(axis=1).toarray().ravel(), 1)
 
 
+class ClassLoads:
+    """The same with one flow a route: that of one class, or of all vehicles."""
+
+    def __init__(self, whole: Loads, vehicle: int | None) -> None:
+        self._whole, self._sums = whole, whole.paths.gather(vehicle)
+        self.system, self.paths = whole.system, whole.paths.plain
+        self.mean = self._sums @ whole.mean
+        self.known = ~np.isnan(self.mean)
+
+    def ranges(self, sums: sparse.csr_array) -> Ranges:
+        return self._whole.ranges(sums @ self._sums)
+
+    def complete(self, sums: sparse.csr_array) -> np.ndarray:
+        return sums @ ~self.known == 0
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NetworkFlows(Flows):
     """Route flows summed to OD pairs. A pair with no route and no seed has no trips."""
 
-    _loads: Loads
+    _loads: Loads | ClassLoads
 
     @classmethod
-    def of(cls, loads: Loads) -> "NetworkFlows":
-        data, paths = loads.system.data, loads.system.paths
+    def of(cls, loads: Loads | ClassLoads) -> "NetworkFlows":
+        data, paths = loads.system.data, loads.paths
         n = len(data.zones)
         pair = paths.origin * n + paths.destination
         estimate = np.asarray(np.bincount(pair, np.nan_to_num(loads.mean), n * n), dtype=float)
@@ -143,7 +164,7 @@ class NetworkFlows(Flows):
         )
 
     def cells(self, rows: Ints, columns: Ints) -> Ranges:
-        paths, n = self._loads.system.paths, len(self.origins)
+        paths, n = self._loads.paths, len(self.origins)
         pairs, of_flow = np.unique(paths.origin * n + paths.destination, return_inverse=True)
         wanted = np.asarray(rows) * n + np.asarray(columns)
         place = np.minimum(np.searchsorted(pairs, wanted), len(pairs) - 1)
@@ -154,7 +175,7 @@ class NetworkFlows(Flows):
         return Ranges(*ranges)
 
     def totals(self, row_groups: Ints, column_groups: Ints) -> Ranges:
-        paths = self._loads.system.paths
+        paths = self._loads.paths
         shape = int(row_groups.max()) + 1, int(column_groups.max()) + 1
         row, column = row_groups[paths.origin], column_groups[paths.destination]
         blocks = np.where((row >= 0) & (column >= 0), row * shape[1] + column, -1)

@@ -12,6 +12,7 @@ from lcglm_core.core.settings import NetworkModel
 from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.counts import Counts, pool
 from lcglm_core.network.methods.adjust.flaws import TERMS, Flaws
+from lcglm_core.network.methods.adjust.further import KNOWN, FurtherFlaws
 from lcglm_core.network.methods.adjust.linearised import noises
 from lcglm_core.network.methods.adjust.pattern import Pattern, learn, level_of
 from lcglm_core.network.methods.adjust.posterior import Covariance
@@ -19,6 +20,7 @@ from lcglm_core.network.methods.adjust.prior import ChangePrior
 from lcglm_core.network.methods.adjust.routing import FixedRouting, Outcome
 from lcglm_core.network.methods.adjust.spreads import Spreads
 from lcglm_core.network.methods.solution import Posterior, Solution
+from lcglm_core.network.observe.start import Start
 from lcglm_core.network.observe.system import Sample, System
 from lcglm_core.numerics.linalg import indicators
 
@@ -55,7 +57,9 @@ def adjust(routing: FixedRouting, model: NetworkModel, report: Progress, distrus
     settings = (*SETTINGS, *{component.setting for component in routing.components})
     fixed = {key: value for key in settings if isinstance(value := getattr(model, key), float)}
     trusting = fixed.get("count_error") == 0
-    fixed |= {"slack": tuned.SLACK_SPREAD} | ({"dispersion": 1.0, "miscount": 0.0} if trusting else {})
+    fixed |= (
+        KNOWN | {"slack": tuned.SLACK_SPREAD} | ({"dispersion": 1.0, "miscount": 0.0} if trusting else {})
+    )
     spreads = Spreads((*prior.components, *routing.components, *noises()), fixed)
     scaled = fixed.get("level_spread") != 0
 
@@ -93,8 +97,8 @@ def adjust(routing: FixedRouting, model: NetworkModel, report: Progress, distrus
 
     chosen = {key: spreads.total(theta, key) for key in settings if key not in fixed}
     return Solution(
-        systems=tuple(posteriors[period][0] for period in range(len(system.periods))),
-        posteriors=tuple(posteriors[period][1] for period in range(len(system.periods))),
+        systems=tuple(posteriors[period][0] for period in system.wanted),
+        posteriors=tuple(posteriors[period][1] for period in system.wanted),
         converged=all(mode.converged for mode in modes),
         iterations=max(mode.steps for mode in modes),
         pearson=sum(mode.pearson for mode in modes),
@@ -115,7 +119,9 @@ def _set_up(system: System, slack: bool) -> tuple[Flaws, sparse.csr_array, spars
             counts = sample.rows >= 0
             np.maximum.at(size, sample.sites[counts], sample.y[counts] + 1)
     slackened = np.flatnonzero(size)
-    flaws = Flaws(paths, kept, len(system.data.zones), tuned.SLACK_SHARE * size[slackened])
+    given = paths, kept, len(system.data.zones), tuned.SLACK_SHARE * size[slackened]
+    sampling = system.data.sampling if isinstance(system.data, Start) else None
+    flaws = FurtherFlaws(*given, sampling) if sampling or paths.by_class else Flaws(*given)
     placing = indicators(np.concatenate([kept, len(paths) + slackened]), len(paths) + slack * sites).T.tocsr()
     return flaws, placing, sparse.vstack([crossings, indicators(slackened, sites)], "csr").tocsc()
 

@@ -29,7 +29,9 @@ class Flaws:
     A frozen flow helps to describe the seed, but belongs to no column or group, and so cannot move.
     """
 
-    def __init__(self, paths: Paths, flows: Ints, zones: int, slacks: Floats) -> None:
+    def __init__(
+        self, paths: Paths, flows: Ints, zones: int, slacks: Floats, *, observed: bool = False
+    ) -> None:
         assert paths.seed is not None
         seed = paths.seed[flows]
         keys, cell = np.unique(paths.origin[flows] * zones + paths.destination[flows], return_inverse=True)
@@ -38,8 +40,10 @@ class Flaws:
         self._cells = cells = Cells(zones, keys // zones, keys % zones, trips, cost / trips)
         self._cell, self._seed = cell, np.concatenate([seed, slacks])
 
-        self._rough = rough = roughness(cells)
+        # An observed seed comes shrunk, which is no sign of a model, and its noise is known.
+        self._rough = rough = None if observed else roughness(cells)
         modelled = 0.5 if rough is None else 1 / (1 + (rough.variance / tuned.MODELLED_VARIANCE) ** 2)
+        modelled *= not observed
         self._scales = {
             name: real + modelled * (smooth - real) for name, (real, smooth) in tuned.SCALES.items()
         }

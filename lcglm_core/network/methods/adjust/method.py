@@ -69,7 +69,7 @@ def _differences(shown: Solution, other: Solution) -> list[dict[str, Any]]:
             rows.append(
                 {
                     "Trips": " to ".join(zones[end] for end in divmod(pairs[worst], len(zones))),
-                    "When": system.periods[period].label,
+                    "When": system.periods[system.wanted[period]].label,
                     "Trips shown": round(ours[worst]),
                     "In the other solution": round(theirs[worst]),
                 }

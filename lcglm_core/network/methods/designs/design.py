@@ -37,6 +37,8 @@ class Design:
     """(C,): the prior variance of each member's own log departure, where members have one."""
     fixed: dict[str, float] = field(default_factory=dict)
     """Terms that are part of the offset."""
+    steady: int = 0
+    """So many of the last shared coefficients are standard normal, however stiff the prior is made."""
 
 
 def numbered(included: np.ndarray) -> Ints:

@@ -16,7 +16,7 @@ from lcglm_core.network.methods.designs.design import Design
 from lcglm_core.network.methods.solution import SEED_SPREAD, Posterior
 from lcglm_core.network.observe.system import System
 from lcglm_core.numerics.factor import dependencies
-from lcglm_core.numerics.linalg import compact, indicators, scale_columns
+from lcglm_core.numerics.linalg import add_diagonal, compact, indicators, scale_columns
 
 
 class Group:
@@ -79,6 +79,13 @@ class Group:
             self._settled[kappa] = errors, kept, problem
         return self._settled[kappa]
 
+    def problem(self, kappa: float, stiffness: float) -> Problem:
+        problem = self.settle(kappa)[2]
+        precision = problem.precision * stiffness
+        if steady := self.design.steady:
+            precision = add_diagonal(precision, 1.0 * (np.arange(precision.shape[0])[::-1] < steady))
+        return replace(problem, precision=precision, local_variance=problem.local_variance / stiffness)
+
     def fit(
         self,
         kappa: float,
@@ -88,12 +95,8 @@ class Group:
         max_iterations: int = 500,
     ) -> "Fitted":
         """Find the mode with this count error, and with the prior's precision multiplied by `stiffness`."""
-        errors, kept, problem = self.settle(kappa)
-        problem = replace(
-            problem,
-            precision=problem.precision * stiffness,
-            local_variance=problem.local_variance / stiffness,
-        )
+        errors, kept, _ = self.settle(kappa)
+        problem = self.problem(kappa, stiffness)
         start = self.design.start if start is None else start
         mode = score(problem, start, tolerance=tolerance, max_iterations=max_iterations)
         return Fitted(self, mode, stiffness, errors, kept)

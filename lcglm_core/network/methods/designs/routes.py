@@ -21,6 +21,7 @@ from lcglm_core.network.methods.designs.design import (
 from lcglm_core.network.methods.designs.group import Fitted, Group
 from lcglm_core.network.methods.designs.solve import DesignMethod
 from lcglm_core.network.methods.designs.tuning import Log, choose_lambda, typical_variance
+from lcglm_core.network.methods.designs.vehicles import with_splits
 from lcglm_core.network.observe.system import System
 from lcglm_core.numerics.linalg import alike_rows, indicators, scale_rows
 
@@ -39,6 +40,12 @@ class SeededRoutes(DesignMethod):
 
     def build(self, system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:
         return gamma_design(system, periods, slacks, model)
+
+    def build_classes(
+        self, system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel
+    ) -> Design:
+        design = with_splits(gamma_design(system, periods, slacks[:0], model), system, periods)
+        return with_free_slacks(design, system, periods, slacks)
 
     def scatter(self, fits: Sequence[Fitted], model: NetworkModel, log: Log) -> float:
         return 0.0

@@ -15,9 +15,10 @@ from lcglm_core.core.settings import NetworkModel
 from lcglm_core.glm.modes import displaced, explore
 from lcglm_core.glm.starts import start_named
 from lcglm_core.network.methods.designs import constants as tuned
-from lcglm_core.network.methods.designs.design import Design
+from lcglm_core.network.methods.designs.design import Design, with_free_slacks
 from lcglm_core.network.methods.designs.group import Fitted, Group
 from lcglm_core.network.methods.designs.tuning import Log, choose_count_error
+from lcglm_core.network.methods.designs.vehicles import for_each_class, with_splits
 from lcglm_core.network.methods.method import Method
 from lcglm_core.network.methods.solution import SEED_SPREAD, Posterior, Solution
 from lcglm_core.network.observe.system import System
@@ -33,6 +34,14 @@ class DesignMethod(Method):
     @abstractmethod
     def build(self, system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel) -> Design:
         """The design for periods that are fitted together, with a slack at these sites."""
+
+    def build_classes(
+        self, system: System, periods: Sequence[int], slacks: Ints, model: NetworkModel
+    ) -> Design:
+        """The same where the system has vehicle classes. By default they share one design."""
+        plain = self.build(system.plain, periods, slacks[:0], model)
+        design = for_each_class(plain, system, seeded=bool(self.seed_setting(model)))
+        return with_free_slacks(with_splits(design, system, periods), system, periods, slacks)
 
     def stiffness(
         self, groups: Sequence[Group], kappa: float, model: NetworkModel, log: Log, progress: Progress
@@ -56,9 +65,10 @@ class DesignMethod(Method):
         return chosen
 
     def solve(self, system: System, model: NetworkModel, progress: Progress) -> Solution:
-        log, everything = Log(), range(len(system.periods))
+        log, everything = Log(), system.wanted
+        build = self.build if system.paths.by_class is None else self.build_classes
         groups = [
-            Group(system, periods, self.build(system, periods, _slacks(system, periods, model), model))
+            Group(system, periods, build(system, periods, _slacks(system, periods, model), model))
             for periods in system.groups(model.pooling)
         ]
         kappa = model.count_error if isinstance(model.count_error, float) else tuned.FIRST_COUNT_ERROR
@@ -146,6 +156,7 @@ def _best_mode(fit: Fitted, log: Log) -> Fitted:
 
 def _coefficients(fit: Fitted, posterior: Posterior) -> pd.DataFrame:
     design, point = fit.group.design, fit.mode.point
+    by_class, labels = fit.group.system.paths.by_class, {}
     if design.names:
         size = len(design.names)
         variance = point.variances(sparse.eye_array(size, len(point.coefficients), format="csr"))
@@ -157,11 +168,14 @@ def _coefficients(fit: Fitted, posterior: Posterior) -> pd.DataFrame:
         modelled = np.flatnonzero(design.classes[: len(routes)] >= 0)
         variance = posterior.variances(sparse.eye_array(len(design.classes), format="csr")[modelled])
         terms, estimate = [f"route:{route}" for route in routes[modelled]], np.log(posterior.mean[modelled])
+        if by_class is not None:
+            labels["class"] = np.array(by_class.fleet.names)[by_class.vehicle[modelled]]
     return pd.DataFrame(
         {
             "term": terms,
             "estimate": estimate,
             "se": np.sqrt(variance),
             **fit.group.system.labels(fit.group.periods),
+            **labels,
         }
     )

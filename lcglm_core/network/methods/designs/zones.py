@@ -99,7 +99,7 @@ class ZoneSizes(DesignMethod):
 
 def _require_identified(group: Group, kappa: float) -> None:
     try:
-        require_identified(Linearised(group.settle(kappa)[2], group.design.start), group.design.names)
+        require_identified(Linearised(group.problem(kappa, 1.0), group.design.start), group.design.names)
     except UnidentifiedError as error:
         when = f" for {group.when}" if group.when else ""
         raise InputError(

@@ -11,6 +11,7 @@ from lcglm_core.network.methods.adjust.linearised import Cholesky
 from lcglm_core.network.methods.adjust.posterior import Covariance, MeanPosterior
 from lcglm_core.network.methods.equilibrium import constants as tuned
 from lcglm_core.network.methods.equilibrium.pattern import RoutedPattern
+from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.supply.assignment import Assignment, equilibrate
 from lcglm_core.numerics.linalg import scale_columns
 from lcglm_core.numerics.sampling import signs
@@ -21,14 +22,43 @@ _BATCH = 64
 
 
 class Equilibrium:
-    """One period's fitted traffic. The first of `flows` are the trips of the assignment's pairs."""
+    """One period's fitted traffic.
 
-    def __init__(self, pattern: RoutedPattern, covariance: Covariance) -> None:
+    The first of `flows` are the trips of the assignment's pairs, in passenger car units. `vehicles` has
+    them for one class after another, and is otherwise the same.
+    """
+
+    def __init__(self, pattern: RoutedPattern, covariance: Covariance, traffic: Traffic) -> None:
         self.assignment, self.response, self.coded = pattern.assignment, pattern.response, pattern.coded
-        self.flows, self.corrections = pattern.flows, pattern.corrections
+        self.traffic, self.vehicles, self.corrections = traffic, pattern.flows, pattern.corrections
+        self.flows = self._in_pcu(self.vehicles)
         self.sight, self._covariance, self._extra = pattern.seen_by, covariance, pattern.extra
         self.history = tuple(pattern.history)
         self._link_variances = pattern.link_variances(covariance.theta)
+
+    def _in_pcu(self, vehicles: Floats) -> Floats:
+        traffic = self.traffic
+        if not traffic.classed:
+            return vehicles
+        return np.concatenate([traffic.trips(vehicles), vehicles[len(traffic.pcu) * traffic.pairs :]])
+
+    def per_pcu(self, vehicle: int | None = None) -> Floats:
+        """For each pair, the vehicles of one class, or of all, in a passenger car unit."""
+        if not self.traffic.classed:
+            return np.ones(self.traffic.pairs)
+        each = self.traffic.per_pcu(self.vehicles)
+        return each.sum(axis=0) if vehicle is None else each[vehicle]
+
+    def on_links(self, at: Assignment, vehicle: int | None = None) -> Floats:
+        """The vehicles of one class, or of all, on each link in an assignment of the fitted trips."""
+        return at.incidence.T @ (at.demand * at.share * self.per_pcu(vehicle)[at.pair])
+
+    def counted(self, at: Assignment) -> Floats:
+        """What each of the study's counts would show of an assignment of the fitted trips."""
+        sites = self.traffic
+        passing = sites.crossings(at.incidence, at.routes.starts, at.routes.steps)
+        passing = sites.counted(passing, np.arange(len(sites.names)), at, self.vehicles)
+        return (passing.T @ (at.demand * at.share))[sites.of_counts]
 
     @cached_property
     def as_coded(self) -> Assignment:
@@ -57,7 +87,7 @@ class Equilibrium:
         return changes, corrections - sight.errors.times(self._link_variances, sight.pull_links(weights))
 
     def times(self, flows: Floats, corrections: Floats) -> tuple[Floats, Floats]:
-        """The joint covariance of flows and corrections, times columns that have a part for each."""
+        """The joint covariance of `vehicles` and corrections, times columns that have a part for each."""
         at, swings = self._covariance.at, self._covariance.swings
         logs = at.slope[:, None] * flows
         prior = (
@@ -70,9 +100,19 @@ class Equilibrium:
     @cached_property
     def draws(self) -> tuple[Floats, Floats]:
         """Departures of `flows` and of `corrections` from the fit, a column a draw, by Matheron's rule."""
+        return self._in_pcu(self.drawn[0]), self.drawn[1]
+
+    def vehicle_draws(self, vehicle: int | None = None) -> Floats:
+        """(pairs, draws): the same departures, in vehicles of one class or of all."""
+        each = self.traffic.by_class(self.drawn[0])
+        return each.sum(axis=0) if vehicle is None else each[vehicle]
+
+    @cached_property
+    def drawn(self) -> tuple[Floats, Floats]:
+        """`draws`, of `vehicles`."""
         at, theta, swings = self._covariance.at, self._covariance.theta, self._covariance.swings
         random, root = np.random.default_rng(0), Cholesky(at.noise(theta, self._extra)).lower
-        flows = np.empty((len(self.flows), tuned.DRAWS), np.float32)
+        flows = np.empty((len(self.vehicles), tuned.DRAWS), np.float32)
         corrections = np.empty((len(self.corrections), tuned.DRAWS), np.float32)
         for first in range(0, tuned.DRAWS, _BATCH):
             some, number = slice(first, first + _BATCH), min(_BATCH, tuned.DRAWS - first)
@@ -86,7 +126,10 @@ class Equilibrium:
 
 
 class InEquilibrium(MeanPosterior):
-    """The assignment's routes in the system's `order`, then its `others`: cells with no route, and slacks."""
+    """The assignment's routes in the system's `order`, for each class, then its `others`.
+
+    Those are cells with no route, and slacks.
+    """
 
     def __init__(
         self,
@@ -98,22 +141,40 @@ class InEquilibrium(MeanPosterior):
     ) -> None:
         self.state, self._order, self._others = state, order, others
         at = state.assignment
-        self.mean = np.append((at.demand * at.share)[order], others @ state.flows)
+        self._parts = np.ones((1, len(order)))
+        """(classes, routes): vehicles in a passenger car unit."""
+        if state.traffic.classed:
+            self._parts = state.traffic.per_pcu(state.vehicles)[:, at.pair[order]]
+        self.mean = np.append(self._parts * (at.demand * at.share)[order], others @ state.vehicles)
         self.error_variance, self.held_out = error_variance, held_out
         self._per_trip = np.divide(1, self.mean, out=np.zeros(len(self.mean)), where=self.mean > 1e-100)
 
     def _moved(self, flows: Floats, corrections: Floats) -> Floats:
-        state = self.state
-        routes = state.response.routes(
-            flows[: len(state.assignment.trips)], state.sight.effects @ corrections
+        state, traffic = self.state, self.state.traffic
+        trips = traffic.trips(flows)
+        routes = state.response.routes(trips, state.sight.effects @ corrections)[self._order]
+        if not traffic.classed:
+            return np.vstack([routes, self._others @ flows])
+        # Each class keeps its routes' shares, and has its part of the traffic that changes route.
+        shares = state.response.shares[self._order]
+        diverted = routes - shares @ trips
+        each = zip(traffic.by_class(flows), self._parts, strict=True)
+        return np.vstack(
+            [*(shares @ own + part[:, None] * diverted for own, part in each), self._others @ flows]
         )
-        return np.vstack([routes[self._order], self._others @ flows])
 
     def _times(self, columns: Floats) -> Floats:
         state, routes = self.state, np.empty((len(self._order), columns.shape[1]))
-        routes[self._order] = columns[: len(routes)]
+        each = columns[: self._parts.size].reshape(*self._parts.shape, columns.shape[1])
+        routes[self._order] = np.einsum("cr,crk->rk", self._parts, each)
         trips, times = state.response.transposed(routes)
-        flows = self._others.T @ columns[len(routes) :]
+        flows = self._others.T @ columns[self._parts.size :]
+        if state.traffic.classed:
+            shares = state.response.shares
+            diverted, summing = trips - shares.T @ routes, shares[self._order].T
+            trips = np.vstack(
+                [summing @ own + pcu * diverted for own, pcu in zip(each, state.traffic.pcu, strict=True)]
+            )
         flows[: len(trips)] += trips
         return self._moved(*state.times(flows, state.sight.effects.T @ times))
 
@@ -122,7 +183,7 @@ class InEquilibrium(MeanPosterior):
 
     @cached_property
     def _draws(self) -> Floats:
-        flows, corrections = self.state.draws
+        flows, corrections = self.state.drawn
         drawn = np.empty((len(self.mean), flows.shape[1]), np.float32)
         for first in range(0, flows.shape[1], _BATCH):
             some = slice(first, first + _BATCH)

@@ -23,11 +23,13 @@ LEAST_SHARE = 0.05
 def rerouted(solution: Solution, model: NetworkModel) -> tuple[System, Assignment]:
     """The system on the routes that the busiest period's trips take."""
     system = solution.systems[0]
-    flows = np.nan_to_num([solution.route_flows(period) for period in range(len(system.periods))])
     data, paths, graph = system.data, system.paths, Graph(system.data)
-    routes = len(paths.routes.table)
-    period = int(np.argmax(flows.sum(axis=1) / system.schedule.hours))
-    coded = delays(data, model, graph.cost, capacity_hours(model, system.schedule.hours[period]))
+    routes, hours = len(paths.routes.table), system.schedule.hours[system.wanted]
+    flows = np.nan_to_num([posterior.mean[:routes] for posterior in solution.posteriors])
+    if paths.by_class is not None:
+        flows *= paths.by_class.fleet.pcu[paths.by_class.vehicle[:routes]]
+    period = int(np.argmax(flows.sum(axis=1) / hours))
+    coded = delays(data, model, graph.cost, capacity_hours(model, hours[period]))
     trips = np.zeros((len(data.zones),) * 2)
     ends = paths.origin[:routes], paths.destination[:routes]
     np.add.at(trips, ends, flows[period])

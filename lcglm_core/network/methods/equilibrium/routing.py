@@ -111,14 +111,16 @@ class EquilibriumRouting(FixedRouting):
         routes, order = route_table(data.zones, at.journeys, at.routes, at.share, cost)
         paths = build_paths(data, self._model, routes=routes)
         # A pair stays in one band, whichever route it takes.
-        cell = np.append(at.pair[order], np.arange(len(at.trips), len(pairs.paths)))
+        classes, size = len(self._sites.pcu), len(at.trips)
+        routed = (size * np.arange(classes)[:, None] + at.pair[order]).ravel()
+        cell = np.append(routed, np.arange(classes * size, len(pairs.paths)))
         paths = replace(paths, cost=pairs.paths.cost[cell])
         system = build_system(data, paths, np.ones(len(paths), dtype=bool), pairs.banded_trips)
 
         kept = np.searchsorted(pairs.numbers, system.numbers)
         slacks = len(pairs.paths) + kept if found.placing.shape[0] > len(pairs.paths) else kept[:0]
-        others = found.placing[np.append(cell[len(order) :], slacks)]
-        state = Equilibrium(pattern, found.covariance)
+        others = found.placing[np.append(cell[len(routed) :], slacks)]
+        state = Equilibrium(pattern, found.covariance, self._sites)
         return [
             (system, InEquilibrium(state, order, others, errors[passed], (misfit[passed], variance[passed])))
             for period, errors, (misfit, variance) in zip(
