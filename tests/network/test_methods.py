@@ -71,7 +71,7 @@ def test_adjust_looks_for_other_solutions_when_asked(tiny, monkeypatch):
 
     monkeypatch.setattr(adjusting, "adjust", two_modes)
     (doubt,) = estimate(study.with_model(check_modes=True)).warnings
-    assert "Another solution" in doubt.lead and [row["Route"] for row in doubt.rows] == ["A-B"]
+    assert "Another solution" in doubt.lead and [row["Trips"] for row in doubt.rows] == ["A to B"]
 
 
 @pytest.mark.parametrize("unit", [1, 10])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -26,9 +27,12 @@ from lcglm_core.network.observe.building import build_system
 from lcglm_core.network.observe.paths import build_paths
 from lcglm_core.network.observe.system import System
 from lcglm_core.network.supply.assignment import Assignment, equilibrate
-from lcglm_core.network.supply.delay import capacity_hours, delays
+from lcglm_core.network.supply.delay import Delays, capacity_hours, delays
 from lcglm_core.network.supply.graph import Graph
 from lcglm_core.network.supply.routing import route_table
+
+_SEARCHES = 5
+"""For routes, when the seed is first assigned. One at the wrong level may jam the roads, and never settle."""
 
 
 def empty_roads(data: NetworkData, model: NetworkModel) -> Assignment:
@@ -75,22 +79,34 @@ class EquilibriumRouting(FixedRouting):
     def learning_rounds(self) -> int:
         return tuned.LEARNING_ROUNDS
 
+    def _coded(self, period: int) -> Delays:
+        hours = capacity_hours(self._model, self.system.schedule.hours[period])
+        return delays(self.system.data, self._model, self._empty.graph.cost, hours)
+
+    @cached_property
+    def _seeded(self) -> Assignment:
+        """The seed as it stands, roughly assigned. Shortest paths alone miss many counted links."""
+        assert self.system.paths.seed is not None
+        trips, coded = self._sites.trips(self.system.paths.seed), self._coded(self.system.wanted[0])
+        return equilibrate(
+            replace(self._empty, delays=coded, trips=trips), tuned.ROUGH_GAP, searches=_SEARCHES
+        )
+
     def loaded(self, counts: Counts) -> Counts:
-        at = self._empty
+        at = self._seeded
         shares = sparse.csr_array(
-            (at.portion, (at.pair, np.arange(len(at.pair)))), (len(at.trips), len(at.pair))
+            (at.portion * at.share, (at.pair, np.arange(len(at.pair)))), (len(at.trips), len(at.pair))
         )
         routed = self._sites.at_sites(shares @ passing(self._sites, at, counts), counts.sites)
         routed.resize(counts.crossings.shape)
-        # Shortest paths miss many counted links, which then say nothing of the level.
-        return replace(counts, crossings=counts.crossings + routed)
+        crossings = counts.crossings + routed
+        # A count that no route passes says nothing of the level.
+        return replace(counts, crossings=crossings, y=counts.y * (crossings.sum(axis=0) > 0))
 
     def pattern(
         self, prior: ChangePrior, counts: Counts, level: float, group: Sequence[int], tick: Callable[[], None]
     ) -> Pattern:
-        data, model, at = self.system.data, self._model, self._empty
-        hours = capacity_hours(model, self.system.schedule.hours[group[0]])
-        coded = delays(data, model, at.graph.cost, hours)
+        at, coded = self._seeded, self._coded(group[0])
         at = equilibrate(
             replace(at, delays=coded, trips=self._sites.trips(prior.seed) * np.exp(level)), tuned.ROUGH_GAP
         )
