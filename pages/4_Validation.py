@@ -26,5 +26,5 @@ with frame.page("Validation", "Will it pass review?"):
     if tests.sections:
         acceptance.tabs(tests, result, period)
     else:
-        st.write(f"{tests.summary} Add trip length bands, a seed or an observed matrix to test it.")
+        st.write(f"{tests.summary} Add observed trips, even from a small survey, or trip length bands.")
         frame.link("Data", "Add your files")

@@ -212,13 +212,13 @@ def _about(value: float) -> str:
 
 
 def _range(row: pd.Series) -> str:
-    """The range for actual trips, rounded outwards."""
+    """The range for actual trips, as other pages give it, and then rounded outwards to three figures."""
     lower, upper = row["actual_lower"], row["actual_upper"]
     if np.isnan(lower + upper):
         return "unknown"
     if trips(lower) == trips(upper):
         return trips(lower)
-    lower = math.floor(lower + 1e-6) if upper >= 10 else lower
+    lower, upper = (round(end, 0 if upper >= 10 else 1) for end in (lower, upper))
     return f"{trips(_rounded(lower, 'floor'))} to {trips(_rounded(upper, 'ceil'))}"
 
 

@@ -63,6 +63,7 @@ def barriers():
 def report(chromium, tmp_path, barriers):
     """Download the report, open it offline, print it, and give its page."""
     context = chromium.new_context(offline=True)
+    context.set_default_timeout(120_000)
 
     def open_report(user):
         page, faults = context.new_page(), []

@@ -3,14 +3,12 @@ import pytest
 from lcglm_core import estimate, save_study
 from lcglm_core.io.assembly.study import build_study
 from lcglm_core.io.sorting import sort_files
-from pages.components.shared import frame, state
+from pages.components.shared import state
 from pages.components.start import jobs
 
 
 @pytest.mark.parametrize("example", jobs.EXAMPLES, ids=lambda example: example.folder)
 def test_one_click_opens_an_example_at_its_results(open_page, example):
-    if not (frame.ASSETS / "examples" / example.folder).exists():
-        pytest.skip("not there yet")
     app = open_page("Start").button(key=f"example_{example.folder}").click().run()
     study = app.session_state[state.STUDY]
     assert example.title in study.name
