@@ -4,12 +4,11 @@ from functools import partial
 
 import streamlit as st
 
-from pages.components.scenarios import comparing, sweeping, what_if
-from pages.components.shared import charts, fits, frame, reporting
+from pages.components.scenarios import comparing, forecasting, sweeping, what_if
+from pages.components.shared import charts, fits, frame
 
 with frame.page("Scenarios", "What changes if …?"):
     study = frame.need_study()
-    reporting.use_style()
     # Scenarios stay within reach when the current settings cannot be fitted: restoring one is a way out.
     result = fits.try_result(study)
     with st.sidebar:
@@ -18,7 +17,9 @@ with frame.page("Scenarios", "What changes if …?"):
 
     bodies = {"Compare": partial(comparing.comparison, study, period)}
     if study.kind == "matrix":
-        bodies["Growth and cost changes"] = partial(what_if.changes, study, result is not None)
+        bodies["Growth and cost changes"] = partial(what_if.tab, study, result is not None, period)
+    else:
+        bodies = {"Close, build or grow": partial(forecasting.tab, study, result, period)} | bodies
     if result:
         bodies["Test an assumption"] = partial(sweeping.tab, result, period)
     charts.tabs("scenarios_tab", bodies)

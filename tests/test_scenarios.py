@@ -56,7 +56,7 @@ def test_a_comparison_says_what_the_two_matrices_say(study):
     assert np.asarray(outcome.differences["B"].heatmap.data[0].customdata) == pytest.approx(change, abs=1e-3)
     assert outcome.settings.to_dict("index") == {"Sensitivity to cost, τ": {"A": "estimated", "B": "0.3"}}
     mean = (new[:4, :4] * study.data.costs).sum() / new[:4, :4].sum()
-    assert float(outcome.headlines.loc["Mean trip cost", "B"]) == pytest.approx(mean, abs=0.005)
+    assert float(outcome.headlines.loc["Mean trip cost, cost units", "B"]) == pytest.approx(mean, abs=0.005)
     assert outcome.intervals.layout.yaxis.ticktext[0] == f"{i + 1} → {j + 1}"
 
 

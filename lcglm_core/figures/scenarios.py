@@ -16,14 +16,18 @@ from lcglm_core.core.settings import Model
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import number, plain
 from lcglm_core.figures.drawing import Map
+from lcglm_core.figures.forecasts import change_map, new_ends
 from lcglm_core.figures.heatmap import heatmap
 from lcglm_core.figures.intervals import interval_plot
 from lcglm_core.figures.maps import Colouring, desire_map, link_map
 from lcglm_core.figures.style import GREY, GRID, ORANGE, SERIES, faded, figure
 from lcglm_core.fitting import estimate
+from lcglm_core.matrix.result import single
+from lcglm_core.network.forecast.result import ForecastResult
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios import compare as scenarios
 from lcglm_core.scenarios.cells import cell_table
+from lcglm_core.scenarios.forecasts import finding
 from lcglm_core.scenarios.sweep import Sweep
 
 _MOST_ZONES = 40
@@ -73,12 +77,10 @@ def compare(
     if failed := [f"“{name}”" for name, result in results.items() if not result.converged]:
         alarms.append(f"The fit did not converge for {listed(failed)}: do not rely on this comparison.")
     (base_name, base), *others = results.items()
-    flows = {name: result.flows(period) for name, result in results.items()}
-    cells = scenarios.most_changed(list(flows.values()), len(study.data.zones), 10 if len(results) < 4 else 6)
     raised: dict[str, list[str]] = {}
     for name, result in results.items():
         for warning in result.warnings:
-            raised.setdefault(warning, []).append(name)
+            raised.setdefault(getattr(warning, "lead", warning), []).append(name)
     return Comparison(
         {
             name: _difference(f"Against “{base_name}”, “{name}”", base, other, period, dark)
@@ -86,25 +88,48 @@ def compare(
         },
         scenarios.headline_figures(results, period),
         scenarios.differing_settings(results),
-        interval_plot({name: cell_table(study.data, each, *cells) for name, each in flows.items()}),
+        interval_plot(_most_changed(results, period)),
         alarms,
         [f"{listed(names)}: {warning}" for warning, names in raised.items()],
     )
 
 
+def _most_changed(results: Mapping[str, Result], period: int) -> dict[str, pd.DataFrame]:
+    """Roads where any scenario is a network's forecast, and otherwise pairs of zones."""
+    most = 10 if len(results) < 4 else 6
+    if any(isinstance(result, ForecastResult) for result in results.values()):
+        return scenarios.changed_link_tables(results, period, most)
+    parts = {name: single(result, period) for name, result in results.items()}
+    flows, data = (
+        {name: part.flows(at) for name, (part, at) in parts.items()},
+        next(iter(parts.values()))[0].study.data,
+    )
+    cells = scenarios.most_changed(list(flows.values()), len(data.zones), most)
+    return {name: cell_table(data, each, *cells) for name, each in flows.items()}
+
+
 def _difference(subject: str, base: Result, other: Result, period: int, dark: bool) -> Difference:
+    if scenarios.is_forecast_of(other, base):
+        words = f"changes the traffic: {finding(other, period)}."
+        return Difference(subject, words, map=change_map(other, period, dark=dark))
+    (base, _), (other, period) = single(base, period), single(other, period)
     data, n = base.study.data, len(base.study.data.zones)
-    words = subject, scenarios.difference_sentence(base, other, period)
+    words = scenarios.difference_sentence(base, other, period)
     change = scenarios.difference(base.flows(period), other.flows(period), n)
-    if not np.nan_to_num(change).any():
-        return Difference(*words)
-    grid = _change_grid(data, base.flows(period), change, dark)
+    grid = _change_grid(data, base.flows(period), change, dark) if np.nan_to_num(change).any() else None
     if isinstance(base, NetworkResult) and isinstance(other, NetworkResult) and isinstance(data, NetworkData):
         links = scenarios.link_difference(base, other, period)
+        if not links["change"].any():
+            return Difference(subject, words, grid)
+        if isinstance(base, ForecastResult) or isinstance(other, ForecastResult):
+            words += " The map has no ranges, which need a forecast to be set against its own base."
         colour = Colouring("change", "Change in vehicles", "diverging", reach=1)
-        return Difference(*words, grid, link_map(data, links, width="change", colour=colour, dark=dark))
+        roads = link_map(data, links, width="change", colour=colour, added=new_ends(base, other), dark=dark)
+        return Difference(subject, words, grid, roads)
+    if grid is None:
+        return Difference(subject, words)
     drawn = desire_map(data, change, title="Change in trips", scale="diverging", most=80, dark=dark)
-    return Difference(*words, grid, drawn if drawn and drawn.lines else None)
+    return Difference(subject, words, grid, drawn if drawn and drawn.lines else None)
 
 
 def _change_grid(data: ZoneData, flows: Flows, change: Floats, dark: bool) -> go.Figure:

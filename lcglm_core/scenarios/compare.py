@@ -1,20 +1,25 @@
 """Named settings: keeping them, and comparing their results."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
 
-from lcglm_core.core.data import Floats, Ints
+from lcglm_core.core.data import EXTERNAL, Floats, Ints
 from lcglm_core.core.messages import InputError, Progress
-from lcglm_core.core.results import Flows, Result
+from lcglm_core.core.results import Flows, Ranges, Result
 from lcglm_core.core.settings import Model
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import number, percent, trips
+from lcglm_core.core.units import cost_unit
 from lcglm_core.network.forecast.changes import KEYS
+from lcglm_core.network.forecast.result import ForecastResult
 from lcglm_core.network.result import NetworkResult
+from lcglm_core.scenarios import forecasts
 from lcglm_core.scenarios.headline import Headline
+from lcglm_core.scenarios.roads import road_table
 from lcglm_core.scenarios.wording import places, setting_name, setting_value
 from lcglm_core.validation.count_fit import ROLES, hourly_counts, modelled_counts
 from lcglm_core.validation.criteria import read_criteria
@@ -64,18 +69,22 @@ def as_calibrated(study: Study) -> Study:
 
 
 def candidates(study: Study) -> dict[str, Model]:
-    """What there is to compare: the kept scenarios, then the current settings and their base if not kept."""
+    """What there is to compare: the kept scenarios and the current settings, after their base if not kept."""
     models = dict(study.scenarios)
+
+    def unkept(name: str, model: Model) -> dict[str, Model]:
+        while name in models:
+            name += " (not kept)"
+        return {} if model in models.values() else {name: model}
+
     base = as_calibrated(study)
-    unkept = {"Current settings": study.model}
     if base is not study:
-        unkept = {"Before the changes": base.model} | unkept
-    for name, model in unkept.items():
-        if model not in models.values():
-            while name in models:
-                name += " (not kept)"
-            models[name] = model
-    return models
+        models = unkept("Before the changes", base.model) | models
+    models |= unkept("Current settings", study.model)
+    # A what-if is read against its own fit, so that comes first.
+    first = replace(study, model=next(iter(models.values())))
+    changed = as_calibrated(first) is not first
+    return dict(sorted(models.items(), key=lambda item: changed and item[1] != base.model))
 
 
 def estimate_each(
@@ -120,9 +129,13 @@ def headline_figures(results: Mapping[str, Result], period: int = 0) -> pd.DataF
         if headline.external > 0:
             figures["Trips across the boundary"] = trips(headline.external)
         if np.isfinite(headline.mean_cost):
-            figures["Mean trip cost"] = number(headline.mean_cost, 4)
+            figures[f"Mean trip cost, {cost_unit(result.study) or 'cost units'}"] = number(
+                headline.mean_cost, 4
+            )
         if headline.intrazonal_share > 0:
             figures["Trips within their zone"] = f"{100 * headline.intrazonal_share:.1f}%"
+        if forecast := _forecast_of(result, results.values()):
+            figures |= forecasts.headline_figures(forecast, period, changed=forecast is result)
         if isinstance(result, NetworkResult):
             counts = hourly_counts(modelled_counts(result), read_criteria(result.study.criteria))
             for role, passed in counts[counts["kind"] == "link"].groupby("role")["passed"]:
@@ -134,6 +147,17 @@ def headline_figures(results: Mapping[str, Result], period: int = 0) -> pd.DataF
         row for figures in sorted(columns.values(), key=len, reverse=True) for row in figures
     )
     return pd.DataFrame(columns).reindex(list(rows)).fillna("–")
+
+
+def is_forecast_of(other: Result, base: Result) -> TypeGuard[ForecastResult]:
+    return isinstance(other, ForecastResult) and other.base.study.model == base.study.model
+
+
+def _forecast_of(result: Result, others: Iterable[Result]) -> ForecastResult | None:
+    """The result if it is a forecast, or else one that starts from it, and so knows its totals."""
+    if isinstance(result, ForecastResult):
+        return result
+    return next((other for other in others if is_forecast_of(other, result)), None)
 
 
 def difference(base: Flows, other: Flows, zones: int) -> Floats:
@@ -150,6 +174,23 @@ def link_difference(base: NetworkResult, other: NetworkResult, period: int = 0) 
     links = old.index.union(new.index)
     change = new.reindex(links, fill_value=0) - old.reindex(links, fill_value=0)
     return change.round(3).rename("change").reset_index()
+
+
+def changed_link_tables(results: Mapping[str, Result], period: int, most: int) -> dict[str, pd.DataFrame]:
+    """For each scenario, `label` and the ranges of the roads whose traffic differs most between them."""
+    fields = list(Ranges._fields)
+    tables = {
+        name: result.links(period).set_index("link")[fields]
+        for name, result in results.items()
+        if isinstance(result, NetworkResult)
+    }
+    flows = pd.concat([table["estimate"] for table in tables.values()], axis=1).fillna(0)
+    links = (flows.max(axis=1) - flows.min(axis=1)).sort_values(ascending=False, kind="stable").index
+    labels = road_table(next(iter(results.values())).study.data)["label"].reindex(links)
+    labels = labels.fillna(links.to_series()).drop_duplicates().head(most)
+    return {
+        name: table.reindex(labels.index, fill_value=0).assign(label=labels) for name, table in tables.items()
+    }
 
 
 def most_changed(flows: Sequence[Flows], zones: int, most: int) -> tuple[Ints, Ints]:
@@ -185,7 +226,10 @@ def difference_sentence(base: Result, other: Result, period: int = 0) -> str:
     else:
         return "has the same trips between every pair of zones." + caveat
     if not change.any():
-        return f"{opening}, all of them across the boundary.{caveat}"
+        opened = (set(new.origins) ^ set(old.origins)) - {EXTERNAL}
+        return (
+            f"{opening}, all of them {'to or from new zones' if opened else 'across the boundary'}.{caveat}"
+        )
     row, column = np.unravel_index(np.abs(change).argmax(), change.shape)
     start, end = places(data, [data.zones[row], data.zones[column]])
     was, now = old.estimate[row, column], new.estimate[row, column]

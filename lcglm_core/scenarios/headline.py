@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lcglm_core.core.data import EXTERNAL
 from lcglm_core.core.results import Result
+from lcglm_core.matrix.result import single
 
 
 @dataclass(frozen=True)
@@ -18,16 +20,23 @@ class Headline:
 
     @classmethod
     def of(cls, result: Result, period: int = 0) -> "Headline":
-        flows, n = result.flows(period), len(result.study.data.zones)
+        result, period = single(result, period)
+        flows = result.flows(period)
         whole = np.nan_to_num(flows.estimate) if result.study.kind == "network" else flows.estimate
+        # Growth may have opened zones beyond the study's own.
+        n = min(map(len, (flows.origins, flows.destinations)))
+        n -= EXTERNAL not in result.study.data.zones and EXTERNAL in (
+            flows.origins[n - 1],
+            flows.destinations[n - 1],
+        )
         inner = whole[:n, :n]
         within, external = float(inner.sum()), float(whole[n:].sum() + whole[:n, n:].sum())
         mean_cost = np.nan
         if flows.costs is not None:
-            known = np.isfinite(flows.costs)
-            costed = inner.sum(where=known)
+            known, priced = np.isfinite(flows.costs), whole[: len(flows.costs), : len(flows.costs)]
+            costed = priced.sum(where=known)
             if costed > 0:
-                mean_cost = np.einsum("ij,ij", inner, np.where(known, flows.costs, 0)) / costed
+                mean_cost = np.einsum("ij,ij", priced, np.where(known, flows.costs, 0)) / costed
         return cls(within + external, external, float(mean_cost), float(inner.trace() / (within or 1)))
 
 

@@ -15,6 +15,7 @@ from lcglm_core.core.settings import MatrixModel, NetworkModel, Prior
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import number, percent, round_down, trips
 from lcglm_core.fitting import estimate
+from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios.cells import cell_table
 from lcglm_core.scenarios.headline import Headline
 from lcglm_core.scenarios.wording import setting_name
@@ -24,6 +25,10 @@ STEADY = 0.1
 """A flow is steady if a sweep moves it by less than this share."""
 _TERMS = ("cost", "gravity", "seed", "diagonal")
 _TARGETS = {"cost": "mean_cost", "diagonal": "intrazonal_share"}
+_SPANS = dict.fromkeys(("cell_spread", "zone_spread", "slope_spread", "level_spread"), (0.02, 1.28)) | {
+    "link_spread": (0.01, 0.4)
+}
+"""Any other dial is swept over three decades about its present value."""
 _SIGNIFICANT = 3.84
 """The rise in X² that is significant at 5% for one coefficient."""
 
@@ -68,10 +73,9 @@ class Knob:
 
 def knobs(result: Result) -> list[Knob]:
     """The settings that move this result's flows."""
-    model = result.model
-    if isinstance(model, MatrixModel):
+    if not isinstance(result, NetworkResult):
         return _term_knobs(result)
-    return (_term_knobs(result) if model.design == "zones" else []) + _network_knobs(result, model)
+    return (_term_knobs(result) if result.method.zone_terms else []) + _network_knobs(result)
 
 
 def _decades(key: str, now: float, decades: int, spread: bool = False) -> Knob:
@@ -111,22 +115,23 @@ def _term_knobs(result: Result) -> list[Knob]:
     return found
 
 
-def _network_knobs(result: Result, model: NetworkModel) -> list[Knob]:
+def _network_knobs(result: NetworkResult) -> list[Knob]:
     def now(key: str) -> float:
         """NaN where the fit has no one value, as when each period learnt its own."""
         value = _centre(result, key)
         return np.nan if value is None else value
 
-    found = []
-    if model.design == "routes":
-        key = "lambda_" if model.prior == "laplacian" else "seed_weight"
-        found.append(_decades(key, now(key), 3))
-    if model.design == "adjust":
-        spreads = ("cell_spread", "zone_spread", "slope_spread", "level_spread")
-        found += [Knob(key, now(key), 0.02, 1.28, log=True) for key in spreads]
+    model = result.model
+    assert isinstance(model, NetworkModel)
+    found = [
+        Knob(key, now(key), *_SPANS[key], log=True) if key in _SPANS else _decades(key, now(key), 3)
+        for key in result.method.dials
+    ]
     found.append(Knob("count_error", now("count_error"), 0.0, 0.18))
     data = result.study.data
-    if isinstance(data, NetworkData) and data.routes is None and model.routes_per_pair > 1:
+    if result.method.reroutes:
+        found.append(Knob("route_sensitivity", model.route_sensitivity, 4.0, 40.0))
+    elif isinstance(data, NetworkData) and data.routes is None and model.routes_per_pair > 1:
         found.append(Knob("route_sensitivity", model.route_sensitivity, 0.0, 30.0))
     return found
 

@@ -12,7 +12,9 @@ from lcglm_core.core.messages import InputError, Progress
 from lcglm_core.core.settings import Model
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import markdown
+from lcglm_core.core.units import cost_unit
 from lcglm_core.figures.scenarios import Comparison, Difference, compare
+from lcglm_core.report.doubts import in_words
 from lcglm_core.scenarios import compare as scenarios
 from pages.components.shared import charts, controls, fits, frame, reporting, screen, state
 
@@ -104,10 +106,17 @@ def compared(study: Study, models: Mapping[str, Model], period: int) -> Comparis
     def work(progress: Progress) -> Comparison:
         return compare(study, models, period, fit=fits.estimate, dark=charts.dark(), progress=progress)
 
-    key = "comparison", tuple(models.items()), period, charts.dark(), tuple(study.criteria.items())
+    key = (
+        "comparison",
+        tuple(models.items()),
+        period,
+        charts.dark(),
+        tuple(study.criteria.items()),
+        cost_unit(study),
+    )
     outcome = fits.remember(replace(study, model=next(iter(models.values()))), key, "Comparing…", work, 2e7)
     for alarm in outcome.alarms:
-        st.error(markdown(alarm), icon=":material/error:")
+        st.error(markdown(in_words(alarm)), icon=":material/error:")
     return outcome
 
 
@@ -172,14 +181,15 @@ def comparison(study: Study, period: int) -> None:
         charts.intervals_note(study.model.level)
     if outcome.warnings:
         with st.expander("Warnings from these fits", icon=":material/warning:"):
-            reporting.bullets(outcome.warnings)
+            reporting.bullets([in_words(warning) for warning in outcome.warnings])
 
 
 def show_difference(difference: Difference, key: str) -> None:
     reporting.lead(difference.sentence)
-    if difference.heatmap is None:
+    pictures = (difference.map is not None) + (difference.heatmap is not None)
+    if not pictures:
         return
-    columns = st.columns(2 if difference.map else 1, gap="medium")
+    columns = st.columns(pictures, gap="medium")
     if difference.map:
         with columns[0]:
             charts.draw_map(
@@ -187,28 +197,28 @@ def show_difference(difference: Difference, key: str) -> None:
                 f"{key}_map",
                 "A map of where trips rise and fall",
                 height=screen.height() - 60,
-                share=0.5,
+                share=1 / pictures,
             )
-    with columns[-1]:
-        charts.plot(
-            difference.heatmap.update_layout(height=screen.height()),
-            f"{key}_heatmap",
-            "The change in trips from each origin to each destination",
-        )
+    if difference.heatmap is not None:
+        with columns[-1]:
+            charts.plot(
+                difference.heatmap.update_layout(height=screen.height()),
+                f"{key}_heatmap",
+                "The change in trips from each origin to each destination",
+            )
 
 
 def _first_steps(study: Study) -> None:
     with st.container(border=True, key="empty"):
         st.subheader("Two sets of settings make a comparison", anchor=False)
         page = "OD matrix" if study.kind == "matrix" else "Network"
-        growth = ", or try growth and cost changes in the next tab" * (study.kind == "matrix")
         first = (
             "~~Keep the current settings under a name.~~ Done."
             if study.scenarios
             else "Keep the current settings under a name, on the left."
         )
         st.markdown(
-            f"1. {first}\n2. Change an assumption on the {page} page{growth}.\n"
+            f"1. {first}\n2. Change an assumption on the {page} page, or try a change in another tab.\n"
             "3. Come back here to see what moved."
         )
         frame.link(page, "Change an assumption")

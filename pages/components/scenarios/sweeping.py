@@ -11,6 +11,8 @@ from lcglm_core.core.results import Result
 from lcglm_core.core.text import markdown, percent, round_down, span, trips, zone_names
 from lcglm_core.figures.scenarios import sweep_plot
 from lcglm_core.figures.style import SERIES
+from lcglm_core.network.forecast.result import ForecastResult
+from lcglm_core.report.doubts import in_words
 from lcglm_core.scenarios import sweep
 from lcglm_core.scenarios.cells import largest_cells
 from pages.components.shared import charts, fits, reporting, screen
@@ -20,6 +22,8 @@ _FLOWS_OFFERED = 2000
 
 
 def tab(result: Result, period: int) -> None:
+    # An assumption moves the fit, of which a network's forecast is only a consequence.
+    result = result.base if isinstance(result, ForecastResult) else result
     study, flows = result.study, result.flows(period)
     knobs = {knob.label: knob for knob in sweep.knobs(result)}
     origins, destinations = (zone_names(study.data, ids) for ids in (flows.origins, flows.destinations))
@@ -28,7 +32,7 @@ def tab(result: Result, period: int) -> None:
         for i, j in zip(*largest_cells(flows, _FLOWS_OFFERED), strict=True)
     }
     if not knobs or not cells:
-        st.write("This model has no prior that moves its flows.")
+        st.write("This model has no assumption that moves its flows.")
         return
 
     with st.container(horizontal=True):
@@ -89,7 +93,7 @@ def tab(result: Result, period: int) -> None:
     )
     with sentence:
         for warning in swept.warnings:
-            st.warning(markdown(warning), icon=":material/warning:")
+            st.warning(markdown(in_words(warning)), icon=":material/warning:")
         reporting.lead(swept.summary)
     with left:
         charts.plot(sweep_plot(swept, height=screen.height()), "sweep", swept.summary)

@@ -1,0 +1,189 @@
+"""A network's forecast in words. All of it is plain text."""
+
+import numpy as np
+import pandas as pd
+
+from lcglm_core.core.messages import counted, listed
+from lcglm_core.core.network_data import NetworkData
+from lcglm_core.core.text import number, percent, span, trips
+from lcglm_core.core.units import cost_unit
+from lcglm_core.network.forecast.result import ForecastResult
+from lcglm_core.scenarios.cells import pair_labels
+from lcglm_core.scenarios.roads import road_table
+from lcglm_core.scenarios.wording import changes_made
+
+_MEASURES = {
+    "trips": "Trips on the roads",
+    "vehicle_hours": "Vehicle hours",
+    "vehicle_cost": "Vehicle time, {}",
+    "vehicle_distance": "Vehicle distance, {}",
+}
+_NAMED = 3
+_LEAST_CHANGE = 0.05
+"""A smaller one is written as 0."""
+_LIKELY = 0.5
+
+
+def signed(value: float, form: str = "trips") -> str:
+    words = trips(value) if form == "trips" else number(round(value, 2))
+    return "+" * bool(value > 0 and words != "0") + words
+
+
+def changed_links(result: ForecastResult, period: int = 0) -> pd.DataFrame:
+    """The result's links with `road`, `label`, `new`, and `unsure` where the change's range includes 0."""
+    links = result.links(period)
+    names = road_table(result.study.data).reindex(links["link"]).reset_index(drop=True)
+    new = "the new link " + links["link"]
+    return links.assign(
+        road=names["road"].fillna(new.str.removesuffix(":reverse")),
+        label=names["label"].fillna(new.str.replace(":reverse", ", the other way")),
+        new=names["road"].isna(),
+        unsure=~((links["change_lower"] > 0) | (links["change_upper"] < 0)),
+    )
+
+
+def _roads(result: ForecastResult, period: int) -> pd.DataFrame:
+    """The changed links, the largest change first. Connectors are left out, unless only they change."""
+    links, data = changed_links(result, period), result.study.data
+    assert isinstance(data, NetworkData)
+    links = links[links["change"].abs() >= _LEAST_CHANGE]
+    if data.nodes is not None and "from_node" in data.links:
+        ends = data.links[["from_node", "to_node"]].isin(set(data.nodes["node"][~data.nodes["through"]]))
+        connector = links["link"].isin(data.links["link"][ends.any(axis=1)])
+        links = links if connector.all() else links[~connector]
+    return links.sort_values("change", key=abs, ascending=False, kind="stable")
+
+
+def _each_road(links: pd.DataFrame, most: int) -> pd.DataFrame:
+    return links.drop_duplicates("road").head(most)
+
+
+def finding(result: ForecastResult, period: int = 0) -> str:
+    """The roads that gain most, by how much, and between what limits, as a clause."""
+    links = _roads(result, period)
+    if links.empty:
+        return "no road's traffic changes"
+    sure = links[~links["unsure"]]
+    gains = sure[sure["change"] > 0]
+    if gains.empty and (links["change"] > 0).any() and sure.empty:
+        top = links[links["change"] > 0].iloc[0]
+        limits = f"{signed(top['change_lower'])} to {signed(top['change_upper'])}"
+        return (
+            f"no road surely gains; the most is {trips(top['change'])} vehicles on {top['label']} ({limits})"
+        )
+    verb, chosen = ("gains", gains) if len(gains) else ("loses", sure if len(sure) else links)
+    clauses = []
+    for row in _each_road(chosen, _NAMED).itertuples():
+        limits = (
+            (row.change_lower, row.change_upper) if len(gains) else (-row.change_upper, -row.change_lower)
+        )
+        size = trips(abs(row.change))
+        clauses.append(
+            f"{row.label} {size} ({span(*limits)})"
+            if clauses
+            else f"{row.label} {verb} most, {size} vehicles (between {listed(map(trips, limits))})"
+        )
+    return clauses[0] + (f", then {listed(clauses[1:])}" if clauses[1:] else "")
+
+
+def sentence(result: ForecastResult, period: int = 0) -> str:
+    """ "If Town Bridge is closed, Mill Bridge eastbound gains most, 420 vehicles (between …)"."""
+    made = [words for words, _ in changes_made(result.study.data, result.study.model)]
+    opening = f"If {listed(made)}" if len(made) < 3 else f"With these {len(made)} changes"
+    lost = result.lost(period)["trips"].sum()
+    cut = f" {trips(lost)} trips are cut off, with no route left." * bool(lost)
+    return f"{opening}, {finding(result, period)}.{cut}"
+
+
+def _range(table: pd.DataFrame, form: str = "trips") -> dict[str, list[str]]:
+    ends = zip(table["change_lower"], table["change_upper"], strict=True)
+    return {
+        "Change": [signed(change, form) for change in table["change"]],
+        "Range": [f"{signed(low, form)} to {signed(high, form)}" for low, high in ends],
+    }
+
+
+def _capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
+
+
+def totals_table(result: ForecastResult, period: int = 0) -> pd.DataFrame:
+    table = result.totals(period)
+    table = table[
+        (table["measure"] != "trips") | (table["change"].abs() >= _LEAST_CHANGE) | (len(table) == 1)
+    ]
+    names = [_MEASURES[measure].format(unit) for measure, unit in table[["measure", "unit"]].to_numpy()]
+    return pd.DataFrame({"Whole network": names, "Before": list(map(trips, table["before"]))} | _range(table))
+
+
+def roads_table(result: ForecastResult, period: int = 0, most: int = 10) -> pd.DataFrame:
+    """The roads that change most, each direction by its link that changes most."""
+    links = _roads(result, period).drop_duplicates("label").head(most)
+    words = {"Road": list(map(_capital, links["label"])), "Before": list(map(trips, links["before"]))}
+    return pd.DataFrame(words | _range(links))
+
+
+def chance(value: float) -> str:
+    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else percent(round(value, 2))
+
+
+def capacity_table(result: ForecastResult, period: int = 0, most: int = 8) -> pd.DataFrame:
+    """The roads whose chance of being over capacity rises most."""
+    links = changed_links(result, period)
+    links = links.assign(rise=links["over_capacity"] - links["over_capacity_before"])
+    links = (
+        links[links["rise"] >= 0.05].sort_values("rise", ascending=False).drop_duplicates("label").head(most)
+    )
+    return pd.DataFrame(
+        {
+            "Road": list(map(_capital, links["label"])),
+            "Before": list(map(chance, links["over_capacity_before"])),
+            "After": list(map(chance, links["over_capacity"])),
+        }
+    )
+
+
+def times_table(result: ForecastResult, period: int = 0, most: int = 8) -> pd.DataFrame:
+    """The journeys whose travellers together gain or lose most time."""
+    table = result.times(period).dropna()
+    table = table[table["change"].abs() >= 0.005]
+    table = table.iloc[np.argsort(-(table["change"] * table["trips"]).abs().to_numpy(), kind="stable")[:most]]
+    words = {
+        "Journey": pair_labels(result.study.data, table),
+        f"Before, {cost_unit(result.study) or 'cost units'}": list(map(number, table["before"])),
+    }
+    return pd.DataFrame(words | _range(table, "time"))
+
+
+def tables(result: ForecastResult, period: int = 0) -> dict[str, pd.DataFrame]:
+    """Tables of words under their headings, for a page or a report. None is empty."""
+    found = {
+        "The roads that change most": roads_table(result, period),
+        "Time and distance": totals_table(result, period),
+        "The journeys that change most": times_table(result, period),
+        "The chance of being over capacity, where it rises": capacity_table(result, period),
+    }
+    return {heading: table for heading, table in found.items() if len(table)}
+
+
+def ranges_note(result: ForecastResult) -> str:
+    return (
+        f"Each range should hold the real change {percent(result.model.level)} of the time, if nobody "
+        "changes mode, time or destination. Only routes change."
+    )
+
+
+def headline_figures(result: ForecastResult, period: int, *, changed: bool) -> dict[str, str]:
+    """For a comparison of scenarios: the figures after the changes, or else those of the fit before them."""
+    figures, links = {}, result.links(period)
+    for row in result.totals(period).query("measure != 'trips'").itertuples():
+        name = _MEASURES[row.measure].format(row.unit)
+        figures[name] = trips(row.after if changed else row.before)
+        limits = f"{signed(row.change)} ({signed(row.change_lower)} to {signed(row.change_upper)})"
+        figures[f"{name}: change"] = limits if changed else "–"
+    if "saturation" in links and links["saturation"].any():
+        over = links["over_capacity" if changed else "over_capacity_before"] > _LIKELY
+        figures["Likely to be over capacity"] = counted(int(over.sum()), "link")
+    if changed and (lost := result.lost(period)["trips"].sum()):
+        figures["Trips cut off"] = trips(lost)
+    return figures
