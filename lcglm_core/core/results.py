@@ -92,6 +92,8 @@ class Result(ABC):
     tld: pd.DataFrame | None = None
     """`lower, upper, observed, estimate, residual`, where the study has bands."""
     periods: tuple[Period, ...] = (Period(),)
+    vehicle_class: str = ""
+    """The class that this result shows; "" for all vehicles."""
 
     def __repr__(self) -> str:
         outcome = "converged" if self.converged else "DID NOT CONVERGE"

@@ -50,7 +50,10 @@ def formats_for(result: Result) -> list[str]:
 
 
 def export(result: Result, key: str, period: int = 0) -> bytes:
-    """The result as one file. Formats that hold one period hold `result.periods[period]`."""
+    """The result as one file. Formats that hold one period hold `result.periods[period]`.
+
+    Those hold all vehicles together; for one class, export `result.for_class(name)`.
+    """
     _require(result, key)
     file = io.BytesIO()
     FORMATS[key].write(result, period, file)
@@ -62,7 +65,8 @@ def write_results(
 ) -> list[Path]:
     """Write the result in each format, with summary.json, and return the files.
 
-    "csv" writes every table. Nothing in the folder changes unless every file could be made.
+    "csv" writes every table. A format that holds one period gets a file for each, of all vehicles and of
+    each class. Nothing in the folder changes unless every file could be made.
     """
     folder = Path(folder)
     progress(0.0, "Working out the intervals")
@@ -94,7 +98,8 @@ def write_results(
 def result_files(folder: Path) -> list[Path]:
     """The files in a folder that have the names of results."""
     names = re.compile(
-        r"(flows|links|routes|counts|coefficients|tld|cross_validation)\.csv|results\.(xlsx|zip)"
+        r"((flows|links)(_all_vehicles)?|routes|counts|coefficients|tld|cross_validation|corrections"
+        r"|assignment|totals|times|capacity|lost)\.csv|results\.(xlsx|zip)"
         r"|flows(_.*)?\.(omx|mtx|xml)|links(_.*)?\.geojson"
     )
     return sorted(path for path in folder.iterdir() if names.fullmatch(path.name))
@@ -111,14 +116,26 @@ def _jobs(result: Result, formats: Sequence[str]) -> dict[str, Callable[[BinaryI
                 lambda t, file, tell: tables.write_csv(t, file, progress=tell), table
             )
     for form in (FORMATS[key] for key in formats if key != "csv"):
-        for period, tag in enumerate(_period_tags(result) if form.one_period else [""]):
-            write = partial(form.write, result, period)
+        for tag, (shown, period) in (_matrices(result) if form.one_period else {"": (result, 0)}).items():
+            write = partial(form.write, shown, period)
             jobs[f"{form.stem}{tag}{form.suffix}"] = partial(lambda w, file, _: w(file), write)
     return jobs | {"summary.json": lambda file, _: write_summary(result, file)}
 
 
-def _period_tags(result: Result) -> list[str]:
-    return [""] if len(result.periods) == 1 else file_tags([period.label for period in result.periods])
+def _matrices(result: Result) -> dict[str, tuple[Result, int]]:
+    """Each period of all vehicles and of each class, by its files' ending."""
+    classes = () if result.vehicle_class or len(result.classes) < 2 else result.classes
+    found = [
+        (shown, period)
+        for shown in (result, *map(result.for_class, classes))
+        for period in range(len(result.periods))
+    ]
+    several = len(result.periods) > 1
+    labels = [
+        f"{result.periods[period].label * several} {shown.vehicle_class}".strip() for shown, period in found
+    ]
+    tags = iter(file_tags(list(filter(None, labels))))
+    return {next(tags) if label else "": each for label, each in zip(labels, found, strict=True)}
 
 
 def file_tags(labels: Sequence[str]) -> list[str]:
@@ -158,4 +175,5 @@ def _obstacle(result: Result, key: str) -> str:
 def _longest_table(result: Result) -> int:
     if not isinstance(result, NetworkResult):
         return sum(result.flows(period).estimate.size for period in range(len(result.periods)))
-    return max(len(result.routes()), len(result.links()), result.flows().estimate.size) * len(result.periods)
+    rows = max(len(result.routes()), len(result.links()), result.flows().estimate.size) * len(result.periods)
+    return rows * (1 if result.vehicle_class else len(result.classes) or 1)

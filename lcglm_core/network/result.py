@@ -45,8 +45,6 @@ class NetworkResult(Result):
     cv_curve: pd.DataFrame | None = None
     """`lambda, loss` (mean negative predictive log score), when λ was chosen by cross-validation."""
     method: Method
-    vehicle_class: str = ""
-    """The class that this result shows; "" for all vehicles."""
     _solution: Solution
     _kept: dict[Hashable, Any] = field(default_factory=dict, init=False)
 

@@ -27,13 +27,14 @@ def write_geojson(result: Result, period: int, file: BinaryIO) -> None:
     data = result.study.data
     assert isinstance(result, NetworkResult) and isinstance(data, NetworkData) and data.nodes is not None
     loads = result.links(period)
-    links = data.links.set_index("link").loc[loads["link"]]
+    links = getattr(result, "link_table", data.links).set_index("link").loc[loads["link"]]
     places = data.nodes.set_index("node")[["x", "y"]]
     ends = np.stack([places.reindex(links[end]).to_numpy(float) for end in ("from_node", "to_node")], axis=1)
     shapes = links.get("geometry", [None] * len(links))
     loads = loads.assign(
         **{end: links[end].to_numpy() for end in ("from_node", "to_node")},
         **{key: value for key, value in result.periods[period]._asdict().items() if value},
+        **({"class": result.vehicle_class} if result.vehicle_class else {}),
         converged=bool(result.converged),
     )
     loads = loads.replace([np.inf, -np.inf], np.nan)

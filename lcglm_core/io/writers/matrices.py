@@ -44,6 +44,8 @@ def write_omx(result: Result, period: int, file: BinaryIO) -> None:
         omx.attrs["LCGLM_LEVEL"] = result.model.level
         if (hours := hours_of(result, period)) is not None:
             omx.attrs["LCGLM_HOURS"] = hours
+        if result.vehicle_class:
+            omx.attrs["LCGLM_CLASS"] = np.bytes_(result.vehicle_class.encode())
         data, lookup = omx.create_group("data"), omx.create_group("lookup")
         for name, values in flows.ranges._asdict().items():
             chunks = min(n, max(1, 65_536 // n)), n

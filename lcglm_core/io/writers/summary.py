@@ -40,6 +40,7 @@ def summary(result: Result) -> dict[str, Any]:
         "findings": [{"level": finding.level, "message": finding.message} for finding in study.findings],
         "name": study.name,
         "kind": study.kind,
+        **({"classes": list(result.classes), "class": result.vehicle_class} if result.classes else {}),
         "model": result.model.model_dump(mode="json", exclude_none=True),
         "inputs": [
             {

@@ -97,6 +97,13 @@ def _about(book: xlsxwriter.Workbook, result: Result, period: int) -> None:
         ("Fit", "Converged" if result.converged else NOT_CONVERGED),
         *[("Sheet “matrix”", f"Holds {result.periods[period].label}; the others hold every period.")]
         * several,
+        *[
+            (
+                "Vehicle classes",
+                "“matrix” and the “all_vehicles” sheets hold their sum; the others, each apart.",
+            )
+        ]
+        * (len(result.classes) > 1 and not result.vehicle_class),
         ("lower, upper", f"The {level} credible interval, for the average that the model describes."),
         ("actual_lower, actual_upper", f"The {level} range for actual trips. Quote this one."),
         *(("Warning", warning) for warning in warnings_of(result)),
