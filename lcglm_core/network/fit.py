@@ -27,7 +27,7 @@ from lcglm_core.numerics.threads import one_pool
 def estimate_network(study: Study, progress: Progress) -> NetworkResult:
     assert isinstance(study.data, NetworkData) and isinstance(study.model, NetworkModel)
     if isinstance(study.data, OneClass):
-        whole = estimate_network(replace(study, data=study.data.whole[0]), progress)
+        whole = estimate_network(study.data.whole_study(study), progress)
         return whole.seen_as(study)
     data = study.data.snapshot
     method, chosen = choose_method(data, study.model)

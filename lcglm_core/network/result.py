@@ -75,9 +75,7 @@ class NetworkResult(Result):
         def own() -> OneClass:
             return OneClass.of(data, name, seed_of(data, fleet_of(self.system().data), name, ""))
 
-        return self.seen_as(
-            replace(self.study, data=self._once(("data", name), own), name=f"{self.study.name}, {name}")
-        )
+        return self.seen_as(self._once(("data", name), own).study_of(self.study))
 
     def seen_as(self, study: Study) -> Self:
         """This fit of all classes, as the result of one class's study."""
