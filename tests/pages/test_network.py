@@ -42,12 +42,11 @@ def test_a_matrix_study_is_told_what_the_page_needs(open_page, example, words):
     assert "traffic counts" in words(open_page("Network", example("four-zones/m0")))
 
 
-@pytest.mark.parametrize(
-    "tab", ["Map", "Counts", "Largest flows", "Matrix", "Coefficients", "Model", "Download"]
-)
+@pytest.mark.parametrize("tab", ["Map", "Counts", "Routes"])
 def test_every_tab_draws_and_every_control_has_help(open_page, example, tab):
     app = open_page("Network", example("leicester/m1"), network_tab=tab)
     assert not app.error
+    assert [panel.label for panel in app.tabs] == ["Map", "Counts", "Routes"]
     assert next(panel for panel in app.tabs if panel.label == tab).children
     assert [w.label for kind in WIDGETS for w in app.get(kind) if not w.proto.help] == []
 
@@ -113,12 +112,11 @@ def test_each_slider_of_the_adjustment_can_be_set_or_learnt(open_page, town, lay
     assert app.get_by_key(key).value != 0.01
 
 
-def test_a_frozen_cell_keeps_the_seeds_value(open_page, town, drawn):
+def test_a_frozen_cell_keeps_the_seeds_value(open_page, town):
     app = open_page("Network", town)
     choose(choose(app, "frozen_From", town.data.zones[0]), "frozen_To", town.data.zones[2])
-    app.button(key="frozen_add").click()
-    app.session_state["network_tab"] = "Matrix"
-    assert drawn(app.run(), "heatmap")["data"][0]["customdata"][0, 2] == pytest.approx(town.data.seed[0, 2])
+    app.button(key="frozen_add").click().run()
+    assert estimate(app.session_state["study"]).flows().estimate[0, 2] == pytest.approx(town.data.seed[0, 2])
 
 
 def test_routing_pooling_and_the_seed_prior(open_page, town):
@@ -145,9 +143,8 @@ def test_routes_are_compared_across_models(open_page, leicester, example, drawn)
     other = example("leicester/m1")
     study = replace(leicester, scenarios={"M1": other.model})
     app = choose(
-        open_page("Network", study, network_tab="Largest flows"), "flows_of", "Routes", "Largest flows"
+        open_page("Network", study, network_tab="Routes"), "compare_with", ["Scenario: M1"], "Routes"
     )
-    choose(app, "compare_with", ["Scenario: M1"], "Largest flows")
     dots = {trace["name"]: trace["x"] for trace in drawn(app, "routes")["data"]}
     top = estimate(leicester).routes()["estimate"].sort_values(ascending=False, kind="stable").head(15)
     assert dots["Current settings"] == pytest.approx(top.to_numpy())

@@ -9,8 +9,11 @@ from lcglm_core.core.results import Result
 from lcglm_core.core.settings import NetworkModel
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import percent, zone_names
+from lcglm_core.network.methods import METHODS, choose_method
+from lcglm_core.network.methods.method import with_choices
 from lcglm_core.network.observe.paths import has_seed
 from lcglm_core.scenarios.wording import DESIGNS, POOLINGS
+from pages.components.network import route_controls
 from pages.components.shared import controls, state
 from pages.components.shared.terms import in_use, term_control
 
@@ -40,9 +43,8 @@ def poolings(data: NetworkData, design: str) -> dict[str, str]:
     """The ways in which dates and periods can share a pattern under a design."""
     if len(data.counts[["date", "period"]].drop_duplicates()) == 1:
         return {"separate": POOLINGS["separate"]}
-    return {
-        key: words for key, words in POOLINGS.items() if design == "links" or key in ("separate", "period")
-    }
+    possible = next(method.poolings for method in METHODS if method.design == design)
+    return {key: words for key, words in POOLINGS.items() if key in possible}
 
 
 def with_design(study: Study, design: str) -> Study:
@@ -56,11 +58,12 @@ def with_design(study: Study, design: str) -> Study:
 
 def draw(study: Study, result: Result | None) -> None:
     data, model = study.data, study.model
-    used = result.model if result else model
-    assert (
-        isinstance(data, NetworkData) and isinstance(model, NetworkModel) and isinstance(used, NetworkModel)
-    )
-    design: str = model.design or used.design or ("adjust" if has_seed(data) else "routes")
+    assert isinstance(data, NetworkData) and isinstance(model, NetworkModel)
+    # The controls must be there, to put things right, when the settings cannot be fitted.
+    method, chosen = choose_method(data, model)
+    used = result.model if result else with_choices(model, chosen)
+    assert isinstance(used, NetworkModel)
+    design: str = method.design
     controls.menu(
         "**Method**",
         design,
@@ -81,13 +84,16 @@ def draw(study: Study, result: Result | None) -> None:
             "Sharing a pattern steadies the estimate and "
             "fills in for missing counts, but fits each hour less closely.",
         )
+    if data.routes is None:
+        with st.container(key="card_roads"):
+            route_controls.roads(data, model, used, method)
     with st.container(key="card_design"):
-        if design == "adjust":
+        if method.adjusts_seed:
             _spread(model, used, "cell_spread")
             _spread(model, used, "zone_spread")
-        elif design == "routes":
+        elif {"lambda_", "seed_weight"} & set(method.dials):
             _route_prior(data, model, used)
-        elif design == "zones":
+        elif method.zone_terms:
             for term in ("cost", "gravity", "seed"):
                 if term != "seed" or has_seed(data) or in_use(study, term):
                     term_control(study, result, term, learnable=True)
@@ -101,23 +107,21 @@ def draw(study: Study, result: Result | None) -> None:
                 help="A prior on each zone's size, as a standard deviation on the log scale. "
                 "It is the way out when the counts cannot tell some zones apart.",
                 automatic="As far as the counts say",
-                show=_plus_or_minus,
+                show=route_controls.plus_or_minus,
             )
-        _count_error(model, used, design)
-    if design == "adjust":
+        _count_error(model, used, learnt=chosen.get("count_error", model.count_error) == "estimate")
+    if method.adjusts_seed:
         with st.expander("More about the seed"):
+            if data.seed is not None:
+                _seed_source(model, used)
             _spread(model, used, "level_spread")
             _spread(model, used, "slope_spread")
             _frozen(data, model)
-    elif design == "zones":
+    elif method.zone_terms:
         with st.expander("Zones that behave alike"):
             _same_zones(data, model)
     with st.expander("Routes and unexplained traffic"):
-        _routing(data, model)
-
-
-def _plus_or_minus(share: float) -> str:
-    return f"± {percent(share)}"
+        route_controls.more(data, model, used, method)
 
 
 def _spread(model: NetworkModel, used: NetworkModel, key: str) -> None:
@@ -130,12 +134,35 @@ def _spread(model: NetworkModel, used: NetworkModel, key: str) -> None:
         controls.setting(key),
         key=key,
         help=f"{about} This is a typical change: the prior's standard deviation on the log scale.",
-        show=_plus_or_minus,
+        show=route_controls.plus_or_minus,
     )
 
 
-def _count_error(model: NetworkModel, used: NetworkModel, design: str) -> None:
-    learnt = model.count_error == "estimate" or (model.count_error is None and design == "adjust")
+def _seed_source(model: NetworkModel, used: NetworkModel) -> None:
+    controls.choice(
+        "The seed comes from",
+        model.seed_source,
+        {"model": "A model", "observed": "Observed trips"},
+        controls.setting("seed_source"),
+        key="seed_source",
+        help="A **model's** empty cells stay empty. **Observed trips**, from a survey, number plates or "
+        "phones, are weighed by how many were seen, and an empty cell may still get trips.",
+    )
+    if model.seed_source == "observed":
+        controls.automatic_slider(
+            "Share of trips that it saw",
+            model.seed_sample is None,
+            used.seed_sample,
+            controls.log_steps(0.001, 1),
+            controls.setting("seed_sample"),
+            key="seed_sample",
+            help="Before any expansion. It tells how many trips were really seen in an expanded survey.",
+            automatic="Learn from the seed",
+            show=percent,
+        )
+
+
+def _count_error(model: NetworkModel, used: NetworkModel, *, learnt: bool) -> None:
     controls.automatic_slider(
         "How far off may a count be? κ",
         learnt,
@@ -145,7 +172,7 @@ def _count_error(model: NetworkModel, used: NetworkModel, design: str) -> None:
         key="count_error",
         help="The typical counting error, as a share of the count. "
         "Counts with an error of their own keep it.",
-        show=_plus_or_minus,
+        show=route_controls.plus_or_minus,
     )
 
 
@@ -179,36 +206,6 @@ def _route_prior(data: NetworkData, model: NetworkModel, used: NetworkModel) -> 
         help="A higher λ gives routes that pass the same counts more similar flows, and fits the counts less "
         "closely. Cross-validation picks the λ that best predicts each count from the others.",
         automatic="Choose by cross-validation",
-    )
-
-
-def _routing(data: NetworkData, model: NetworkModel) -> None:
-    if data.routes is None:
-        controls.slider(
-            "Routes for each OD pair",
-            model.routes_per_pair,
-            range(1, 11),
-            lambda number: state.change_model(routes_per_pair=number),
-            key="routes_per_pair",
-            help="One sends every trip by the cheapest path. More spread trips over different paths.",
-        )
-        if model.routes_per_pair > 1:
-            controls.slider(
-                "Preference for the cheapest route",
-                model.route_sensitivity,
-                controls.nice_steps(0, 30, about=30),
-                controls.setting("route_sensitivity"),
-                key="route_sensitivity",
-                help="At 0 routes share trips equally. At 10, "
-                "one that costs 10% more gets about a third as many.",
-            )
-    controls.choice(
-        "Allow traffic that no route explains",
-        model.slack,
-        {"auto": "If needed", True: "Always", False: "Never"},
-        controls.setting("slack"),
-        key="slack",
-        help="Gives each count a slack, for trips that start or end between zones or take an unlisted route.",
     )
 
 

@@ -1,33 +1,33 @@
-"""Views of a fitted network: its map, its counts and its routes."""
+"""Views of a fitted network: its counts, its routes and their smoothing."""
 
-import numpy as np
+from collections.abc import Mapping
+
 import pandas as pd
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from lcglm_core.core.messages import counted
-from lcglm_core.core.network_data import NetworkData
-from lcglm_core.core.text import percent, span, trips
+from lcglm_core.core.results import Result
+from lcglm_core.core.text import CREDIBLE, percent, trips, zone_names
 from lcglm_core.figures.fit import counts_plot, cv_plot
 from lcglm_core.figures.intervals import interval_plot
-from lcglm_core.figures.maps import Colouring, link_map
+from lcglm_core.figures.roads import with_as_coded
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios.cells import pair_labels
-from pages.components.matrix import matrix_views
-from pages.components.shared import charts, controls, fits, model_views, screen, state
+from lcglm_core.validation.count_fit import ROLES
+from pages.components.shared import charts, fits, model_views, screen
 
 _MOST_ROWS = 5000
-_COLOURINGS = {
-    "Flow": Colouring("estimate", "Vehicles"),
-    "Uncertainty": Colouring("uncertainty", "Range, ± % of the flow", "log"),
-    "Misfit": Colouring("misfit", "Fitted less counted, vehicles", "diverging", reach=50),
-    "Unexplained": Colouring("slack", "Vehicles that no route explains", "linear", reach=10),
-}
 
 
 def _period_counts(result: NetworkResult, period: int) -> pd.DataFrame:
     counts, (date, time) = result.counts(), result.periods[period]
     return counts[(counts["date"] == date) & (counts["period"] == time)]
+
+
+def _differs_as_coded(counts: pd.DataFrame) -> bool:
+    if "as_coded" not in counts:
+        return False
+    return bool((counts["as_coded"] - counts["estimate"] + counts["slack"]).abs().max() >= 0.5)
 
 
 def sentence(result: NetworkResult, period: int) -> str:
@@ -42,106 +42,13 @@ def sentence(result: NetworkResult, period: int) -> str:
         closeness = "almost exactly" if gap < 0.001 else f"to within **{percent(gap)}** on average"
         number, unexplained = counted(len(counts), "count"), counts["slack"].sum() / total
         if unexplained < 0.001:
+            if _differs_as_coded(counts):
+                coded = (counts["as_coded"] - counts["count"]).abs().sum() / total
+                closeness += f" with the network corrected, and to within **{percent(coded)}** as it is coded"
             return f"{words} match {number} {closeness}."
         words += f". No route explains **{percent(unexplained)}** of the traffic in {number}"
         words += f"; the rest is matched {closeness}" if gap >= 0.001 else ""
     return words + "."
-
-
-def loaded_map(result: NetworkResult, period: int) -> None:
-    """The map of link loads, and who uses the link that is clicked."""
-    data = result.study.data
-    assert isinstance(data, NetworkData)
-    with fits.working("Loading the network…"):
-        links = result.links(period)
-    width = links["actual_upper"] - links["actual_lower"]
-    links = links.assign(
-        uncertainty=50 * width / links["estimate"].where(links["estimate"] >= 0.5),
-        misfit=links["estimate"] + links["slack"].fillna(0) - links["count"],
-    )
-    links = links.set_index("link", drop=False)
-    link = st.session_state.get(state.LINK)
-    link = link if link in links.index else None
-
-    left, right = st.columns([5, 2], gap="medium")
-    with left:
-        with (tools := charts.toolbar("map")):
-            colour = controls.view(
-                "Colour by",
-                [name for name in _COLOURINGS if name != "Unexplained" or (links["slack"] >= 0.5).any()],
-                key="map_colour",
-                help="Width always shows the flow; scroll to zoom. "
-                "Uncertainty is the range for actual traffic; "
-                "misfit is known only where there is a count.",
-            )
-            about = "Draw each zone as a disc, sized by its trips."
-            zones = st.toggle("Zones", True, key="map_zones", help=about, persist_state="session")
-        drawn = link_map(
-            data,
-            links,
-            colour=_COLOURINGS[colour],
-            highlight=[link] if link else [],
-            highlight_title="Via this link",
-            through=result.loads_through(link, period) if link else None,
-            flows=result.flows(period) if zones else None,
-            dark=charts.dark(),
-        )
-        charts.draw_map(
-            drawn, "link_map", "Estimated traffic on each link", share=0.68, tools=tools, on_link=_clicked
-        )
-    with right, st.container(key="link_users"):
-        busiest = links.nlargest(_MOST_ROWS, "estimate")
-        st.selectbox(
-            "Who uses a link?",
-            list(dict.fromkeys([*busiest.index, *filter(None, [link])])),
-            index=None,
-            placeholder="Click the map, or choose",
-            help="Lists the OD pairs whose trips pass over a link. The busiest links come first.",
-            **controls.bound("link_menu", link, _choose),
-        )
-        if link:
-            _link_users(result, period, links.loc[link])
-        else:
-            columns = {"link": "Busiest links", "estimate": "Vehicles"}
-            charts.table(busiest.head(50)[list(columns)], columns, height=_panel_height(len(busiest), 0))
-
-
-def _choose(link: str | None) -> None:
-    st.session_state[state.LINK] = link
-
-
-def _clicked(link: str) -> None:
-    _choose(None if link == st.session_state.get(state.LINK) else link)
-
-
-def _panel_height(rows: int, taken: int) -> int:
-    return min(screen.height() - 25 - taken, round(32.8 * (rows + 1)) + 3)
-
-
-def _link_users(result: NetworkResult, period: int, row: pd.Series) -> None:
-    if np.isnan(row["estimate"]):
-        st.write("No count sees the routes over this link, so it has no estimate.")
-        return
-    words = f"**{trips(row['estimate'])} vehicles** (range {span(row['actual_lower'], row['actual_upper'])})."
-    words += " Not counted." if np.isnan(row["count"]) else f" Counted: {trips(row['count'])}."
-    if row["slack"] >= 0.5:
-        words += f" No route explains another {trips(row['slack'])}."
-    if not row["complete"]:
-        words += " Routes that no count sees would add to this."
-    st.write(words)
-    pairs = result.pairs_using(str(row.name), period).head(200)
-    charts.table(
-        pairs.assign(label=pair_labels(result.study.data, pairs), share=100 * pairs["share"])[
-            ["label", "estimate", "share"]
-        ],
-        {
-            "label": st.column_config.TextColumn("OD pair", width=round(0.29 * screen.width()) - 145),
-            "estimate": st.column_config.NumberColumn("Trips", format="%,.0f", width=56),
-            "share": st.column_config.NumberColumn("Share", format="%.0f%%", width=52),
-        },
-        height=_panel_height(len(pairs), 70),
-        key="pairs_using",
-    )
 
 
 def counts(result: NetworkResult, period: int) -> None:
@@ -152,15 +59,16 @@ def counts(result: NetworkResult, period: int) -> None:
         "All periods", key="all_counts", help="Show the counts of every date and period."
     ):
         table = result.counts()
-    charts.plot(counts_plot(table, height=screen.height()), "counts", "Fitted against observed counts")
+    plot, coded = counts_plot(table, height=screen.height()), _differs_as_coded(table)
+    charts.plot(with_as_coded(plot, table) if coded else plot, "counts", "Fitted against observed counts")
     st.caption(
-        f"Bars are {percent(result.model.level)} credible intervals. The worst matches head the table."
+        f"Bars are {percent(result.model.level)} {CREDIBLE}s. "
+        + ("Crosses are what the same trips give on the network without its corrections. " if coded else "")
+        + "The worst matches head the table."
     )
-    table = table.assign(
-        gap=table["estimate"] - table["count"],
-        role=table["role"].map({"fit": "Fitted", "validate": "Set aside"}),
-    )
+    table = table.assign(gap=table["estimate"] - table["count"], role=table["role"].map(ROLES))
     columns = ["link", "date", "period", "role", "count", "estimate", "lower", "upper", "gap", "slack"]
+    columns += ["as_coded"] if coded else []
     columns = [c for c in columns if c in ("count", "estimate") or table[c].astype(bool).any()]
     charts.table(
         table.sort_values("gap", key=abs, ascending=False)[columns],
@@ -172,42 +80,71 @@ def counts(result: NetworkResult, period: int) -> None:
     )
 
 
-def flows(result: NetworkResult, period: int) -> None:
-    """Interval plots of OD pairs or of routes."""
-    with (tools := charts.toolbar("flows")):
-        about = "An OD pair's flow is the sum over its routes."
-        what = controls.view("Show", ["OD pairs", "Routes"], key="flows_of", help=about)
-    (matrix_views.largest_flows if what == "OD pairs" else _routes)(result, period, tools)
-
-
-def _routes(result: NetworkResult, period: int, tools: DeltaGenerator) -> None:
-    results = model_views.pick_models(result, tools)
+def routes(result: NetworkResult, period: int) -> None:
+    """The busiest routes with their intervals, and a table of them all with their links."""
     with fits.working("Working out the intervals…"):
-        routes = result.routes(period).sort_values("estimate", ascending=False, kind="stable")
-    routes = routes.assign(pair=pair_labels(result.study.data, routes))
-    top = routes.dropna(subset="estimate").head(15)
-    labels = {
-        route: f"{pair} · {route}{'' if seen else ' (unseen)'}"
+        table = result.routes(period).sort_values("estimate", ascending=False, kind="stable")
+    data = result.study.data
+    names = dict(zip(data.zones, zone_names(data, data.zones), strict=True))
+    with (tools := charts.toolbar("routes")):
+        for label, end in (("From", "origin"), ("To", "destination")):
+            zone = st.selectbox(
+                label,
+                data.zones,
+                None,
+                format_func=names.__getitem__,
+                key=f"routes_{end}",
+                placeholder="Any zone",
+                help=f"Show only the routes with this {end}.",
+                width=230,
+            )
+            table = table if zone is None else table[table[end] == zone]
+    results = model_views.pick_models(result, tools)
+    if table.empty:
+        st.info("No route carries trips between these zones.")
+        return
+    shown = table.head(_MOST_ROWS)
+    shown = shown.assign(pair=pair_labels(data, shown))
+    _busiest_routes(results, period, shown.dropna(subset="estimate").head(15))
+    charts.intervals_note(result.model.level)
+    if unseen := int((~table["seen"]).sum()):
+        st.caption(
+            f"**Unseen:** {unseen:,} of {counted(len(table), 'route')} cross no counted link. Such a route "
+            "follows the seed and its zones where it can, and otherwise has no estimate."
+        )
+    if len(table) > len(shown):
+        st.caption(
+            f"The table has the busiest {len(shown):,} of {len(table):,}. Choose a zone to see others."
+        )
+    shown = shown.assign(seen=shown["seen"].map({True: "Yes", False: "Unseen"}))
+    links = ["links"] if "links" in shown else []
+    charts.table(
+        shown[["route", "pair", "estimate", *links, *charts.RANGE_COLUMNS[1:], "seen"]],
+        {
+            "pair": "OD pair",
+            "seen": "Seen by a count",
+            "links": st.column_config.TextColumn(
+                "Links, in order", width="large", help="Double-click a cell to read it all."
+            ),
+        },
+    )
+
+
+def _busiest_routes(results: Mapping[str, Result], period: int, top: pd.DataFrame) -> None:
+    if top.empty:
+        return
+    labels = [
+        f"{pair} · {route}{'' if seen else ' (unseen)'}"
         for route, pair, seen in top[["route", "pair", "seen"]].to_numpy()
-    }
+    ]
+    # Each fit numbers the routes that it generates for itself, so those are known by their links.
+    same = ["origin", "destination", "links"] if "links" in top else ["route"]
     tables = {}
     for name, other in results.items():
         assert isinstance(other, NetworkResult)
-        table = other.routes(period).set_index("route").reindex(list(labels))
-        tables[name] = table.assign(label=list(labels.values()))
-    charts.intervals_note(result.model.level)
+        theirs = other.routes(period).drop_duplicates(same)
+        tables[name] = top[same].merge(theirs, "left", on=same).assign(label=labels)
     charts.plot(interval_plot(tables), "routes", "The busiest routes with their intervals")
-    if unseen := int((~routes["seen"]).sum()):
-        st.caption(
-            f"**Unseen:** {unseen:,} of {counted(len(routes), 'route')} cross no counted link. "
-            "Such a route follows "
-            "the seed and its zones where it can, and otherwise has no estimate."
-        )
-    routes = routes.head(_MOST_ROWS).assign(seen=routes["seen"].map({True: "Yes", False: "Unseen"}))
-    charts.table(
-        routes[["route", "pair", "seen", *charts.RANGE_COLUMNS]],
-        {"pair": "OD pair", "seen": "Seen by a count"},
-    )
 
 
 def smoothing(result: NetworkResult) -> None:
