@@ -1,5 +1,6 @@
 """Pictures of a fit in equilibrium: how full the roads are, how they were corrected, and the gap."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.text import number, percent, plain, trips
 from lcglm_core.figures.drawing import Map, ramp_key
 from lcglm_core.figures.maps import Colouring, link_map
-from lcglm_core.figures.style import BLUE, GREY, ORANGE, Ramp, faded, figure
+from lcglm_core.figures.style import BLUE, GREY, ORANGE, Ramp, channels, faded, figure
 
 # From empty to a quarter over capacity. Roads stay cool while they flow freely, up to about 70%.
 _HEAT = {
@@ -32,7 +33,8 @@ def saturation_map(data: NetworkData, links: pd.DataFrame, *, dark: bool = False
     """Links coloured by their flow over their capacity; grey where they have none."""
     full = pd.Series((100 * links["saturation"].where(links["saturation"] > 0)).to_numpy(), links["link"])
     colour = Colouring("full", "Flow, % of capacity")
-    drawn = link_map(data, links.assign(full=full.round().to_numpy()), colour=colour, dark=dark, **options)
+    table = links.assign(full=full.round().to_numpy())
+    drawn = _plain_zones(link_map(data, table, colour=colour, dark=dark, **options))
     ramp = Ramp(_HEAT[dark], 0, _FULLEST)
     colours = ramp.rgb(full.reindex([line["link"] for line in drawn.lines])).tolist()
     key = ramp_key(colour.title, ramp, {0: "0", 50: "50", 100: "100"})
@@ -43,21 +45,24 @@ def saturation_map(data: NetworkData, links: pd.DataFrame, *, dark: bool = False
     )
 
 
-def corrections_map(data: NetworkData, links: pd.DataFrame, demanded: pd.Series, **options: Any) -> Map:
-    """Links coloured by the change in their time; pale but for those whose change the counts demand."""
-    table = links.assign(
-        change=(100 * (links["correction"] - 1)).round(), unsure=~links["link"].isin(demanded)
-    )
-    colour = Colouring(
-        "change",
-        "Correction to its time, %",
-        "diverging",
-        reach=30,
-        limit=100,
-        faded="unsure",
-        faded_title="Pale: the counts do not demand it",
-    )
-    return link_map(data, table, colour=colour, **options)
+def corrections_map(
+    data: NetworkData, links: pd.DataFrame, demanded: Collection[str] = (), **options: Any
+) -> Map:
+    """Links coloured by the change in their time. If some are `demanded`, those stand out from the rest."""
+    table = links.assign(change=(100 * (links["correction"] - 1)).round())
+    colour = Colouring("change", "Correction to its time, %", "diverging", reach=30, limit=50)
+    if len(demanded):
+        table["rest"] = ~links["link"].isin(list(demanded))
+        colour = replace(colour, faded="rest", faded_title="Pale: could be chance")
+        options |= {"highlight": list(demanded), "highlight_title": "Demanded by the counts"}
+    return _plain_zones(link_map(data, table, colour=colour, **options))
+
+
+def _plain_zones(drawn: Map) -> Map:
+    """With zones in grey, since their usual colours would be taken for those of the links."""
+    grey = {"colour": [*channels(GREY), 200]}
+    points = [point | grey if "zone" in point else point for point in drawn.points]
+    return replace(drawn, points=points, keys=[key for key in drawn.keys if ">Zones<" not in key])
 
 
 def with_as_coded(plot: go.Figure, counts: pd.DataFrame) -> go.Figure:
@@ -67,7 +72,7 @@ def with_as_coded(plot: go.Figure, counts: pd.DataFrame) -> go.Figure:
         y=counts["as_coded"],
         mode="markers",
         name="On the network as coded",
-        marker={"color": GREY, "size": 6, "symbol": "x-thin-open"},
+        marker={"color": GREY, "size": 7, "symbol": "x-thin-open", "line": {"width": 1.6}},
         hovertext=[
             f"<b>{plain(link)}</b><br>Counted: {trips(count)}<br>As coded: {trips(coded)}"
             for link, count, coded in counts[["link", "count", "as_coded"]].to_numpy()
@@ -88,6 +93,7 @@ def gap_plot(gaps: pd.DataFrame, target: float, *, height: int = 380) -> go.Figu
             y=part["shown"],
             mode="lines+markers",
             line_color=BLUE if which == last else faded(GREY, 0.8),
+            marker_size=11 if which == last else 6,
             name="The flows shown" if which == last else "Earlier rounds of the fit",
             legendgroup=str(which == last),
             showlegend=which in (gaps["round"].min(), last),

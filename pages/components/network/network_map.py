@@ -12,6 +12,7 @@ from lcglm_core.core.units import cost_words
 from lcglm_core.figures.drawing import Map
 from lcglm_core.figures.maps import Colouring, link_map
 from lcglm_core.figures.roads import corrections_map, saturation_map, slower
+from lcglm_core.network.forecast.result import ForecastResult
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios.cells import pair_labels
 from pages.components.shared import charts, controls, fits, screen, state
@@ -42,25 +43,31 @@ def _colours(links: pd.DataFrame) -> list[str]:
         "Saturation": "saturation" in links and links["saturation"].any(),
         "Corrections": is_corrected(links),
         "Uncertainty": True,
-        "Misfit": True,
+        "Misfit": links["count"].notna().any(),
         "Unexplained": (links["slack"] >= 0.5).any(),
     }
     return [name for name, shown in offered.items() if shown]
 
 
-def _coloured(result: NetworkResult, period: int, links: pd.DataFrame, colour: str, **options: Any) -> Map:
+def _coloured(result: NetworkResult, links: pd.DataFrame, colour: str, **options: Any) -> Map:
     data = result.study.data
     assert isinstance(data, NetworkData)
+    if isinstance(result, ForecastResult):
+        new = result.link_table.iloc[len(data.links) :]
+        options["added"] = {k: (a, b) for k, a, b in new[["link", "from_node", "to_node"]].to_numpy()}
     if colour == "Saturation":
         return saturation_map(data, links, **options)
-    if colour == "Corrections" and (demanded := result.corrections(period)) is not None:
-        return corrections_map(data, links, demanded["link"], **options)
+    if colour == "Corrections":
+        return corrections_map(data, links, **options)
     return link_map(data, links, colour=_COLOURINGS[colour], **options)
 
 
 def loaded_map(result: NetworkResult, period: int) -> None:
     with fits.working("Loading the network…"):
         links = result.links(period)
+    if isinstance(result, ForecastResult):
+        # The counts were made before the changes.
+        links = links.assign(count=np.nan)
     width = links["actual_upper"] - links["actual_lower"]
     links = links.assign(
         uncertainty=50 * width / links["estimate"].where(links["estimate"] >= 0.5),
@@ -78,7 +85,6 @@ def loaded_map(result: NetworkResult, period: int) -> None:
     with left:
         drawn = _coloured(
             result,
-            period,
             links,
             colour,
             highlight=[link] if link else [],
@@ -132,7 +138,10 @@ def _link_users(result: NetworkResult, period: int, row: pd.Series) -> None:
         st.write("No count sees the routes over this link, so it has no estimate.")
         return
     words = f"**{trips(row['estimate'])} vehicles** (range {span(row['actual_lower'], row['actual_upper'])})."
-    words += " Not counted." if np.isnan(row["count"]) else f" Counted: {trips(row['count'])}."
+    if "before" in row:
+        words += f" Before your changes: {trips(row['before'])}."
+    else:
+        words += " Not counted." if np.isnan(row["count"]) else f" Counted: {trips(row['count'])}."
     if row["slack"] >= 0.5:
         words += f" No route explains another {trips(row['slack'])}."
     if not row["complete"]:
@@ -146,7 +155,9 @@ def _link_users(result: NetworkResult, period: int, row: pd.Series) -> None:
             ["label", "estimate", "share"]
         ],
         {
-            "label": st.column_config.TextColumn("OD pair", width=screen.width(0.29) - 145),
+            "label": st.column_config.TextColumn(
+                "OD pair", width=screen.width(0.29) - (190 if screen.narrow() else 145)
+            ),
             "estimate": st.column_config.NumberColumn("Trips", format="%,.0f", width=56),
             "share": st.column_config.NumberColumn("Share", format="%.0f%%", width=52),
         },
@@ -159,6 +170,6 @@ def _road_words(result: NetworkResult, row: pd.Series) -> str:
     words = f"It takes {charts.md(cost_words(result.study, row['time'], 2))}"
     words += f", at {row['saturation']:.0%} of capacity." if row["saturation"] else "."
     if abs(row["correction"] - 1) >= 0.01:
-        words += f" The fit made that time {slower(row['correction'])}; as coded, the link would carry "
-        words += f"{trips(row['as_coded'])}."
+        words += f" The fit made that time {slower(row['correction'])}."
+        words += f" As coded, the link would carry {trips(row['as_coded'])}." if "as_coded" in row else ""
     return words

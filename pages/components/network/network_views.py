@@ -1,6 +1,7 @@
 """Views of a fitted network: its counts, its routes and their smoothing."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -11,6 +12,7 @@ from lcglm_core.core.text import CREDIBLE, percent, trips, zone_names
 from lcglm_core.figures.fit import counts_plot, cv_plot
 from lcglm_core.figures.intervals import interval_plot
 from lcglm_core.figures.roads import with_as_coded
+from lcglm_core.network.forecast.result import ForecastResult
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios.cells import pair_labels
 from lcglm_core.validation.count_fit import ROLES
@@ -32,6 +34,9 @@ def _differs_as_coded(counts: pd.DataFrame) -> bool:
 
 def sentence(result: NetworkResult, period: int) -> str:
     """One sentence on how much traffic there is and how well it matches the counts."""
+    if isinstance(result, ForecastResult):
+        before = sentence(result.base, period)
+        return f"The map and the routes show the traffic **after your changes**. Before them, {before}"
     with fits.working("Comparing with the counts…"):
         counts = _period_counts(result, period)
     counts = counts[counts["role"] == "fit"]
@@ -130,13 +135,16 @@ def routes(result: NetworkResult, period: int) -> None:
     )
 
 
+def _route_label(row: Any, *, generated: bool) -> str:
+    """A generated route's id only repeats its zones, with a number if it is not their first."""
+    which = row.route.removeprefix(f"{row.origin} to {row.destination}") if generated else f" · {row.route}"
+    return f"{row.pair}{which}{'' if row.seen else ' (unseen)'}"
+
+
 def _busiest_routes(results: Mapping[str, Result], period: int, top: pd.DataFrame) -> None:
     if top.empty:
         return
-    labels = [
-        f"{pair} · {route}{'' if seen else ' (unseen)'}"
-        for route, pair, seen in top[["route", "pair", "seen"]].to_numpy()
-    ]
+    labels = [_route_label(row, generated="links" in top) for row in top.itertuples()]
     # Each fit numbers the routes that it generates for itself, so those are known by their links.
     same = ["origin", "destination", "links"] if "links" in top else ["route"]
     tables = {}

@@ -39,23 +39,16 @@ def corrections(result: NetworkResult, period: int) -> None:
             "and junctions of each, and of its neighbours. A faulty count can have the same effect."
         )
         _demanded(data, links, demanded)
-    drawn = corrections_map(
-        data,
-        links,
-        demanded["link"],
-        highlight=list(demanded["link"]),
-        highlight_title="Demanded by the counts",
-        dark=charts.dark(),
-    )
+    drawn = corrections_map(data, links.drop(columns="count"), demanded["link"], dark=charts.dark())
     charts.draw_map(
-        drawn, "corrections_map", "The correction to each link's time", height=screen.height() - 150
+        drawn, "corrections_map", "The correction to each link's time", height=screen.height() - 200
     )
 
 
 def _demanded(data: NetworkData, links: pd.DataFrame, demanded: pd.DataFrame) -> None:
     table = demanded.merge(links[["link", "count"]], "left", on="link")
     table = table.assign(correction=table["correction"].map(slower))
-    if "name" in data.links:
+    if "name" in data.links and not screen.narrow():
         table = table.merge(data.links[["link", "name"]], "left", on="link")
     columns = ["link", "name", "correction", "count", "estimate", "as_coded", "evidence"]
 
@@ -123,13 +116,16 @@ def capacities(data: NetworkData, model: NetworkModel) -> None:
         column_config={
             "type": "Type of road",
             "links": number("Links", format="%,d"),
-            "lane_capacity": number("Vehicles an hour in a lane", format="%,.0f", min_value=0, required=True),
-            "alpha": number("Delay when full, α", format="%.3g", min_value=0, required=True, help=_CURVE),
-            "beta": number("Steepness, β", min_value=1, max_value=20, required=True, help=_CURVE),
+            "lane_capacity": number(
+                "Capacity of a lane", format="%,.0f", min_value=0, required=True, help="Vehicles an hour."
+            ),
+            "alpha": number("α", format="%.3g", min_value=0, required=True, help=_CURVE),
+            "beta": number("β", min_value=1, max_value=20, required=True, help=_CURVE),
             "source": "Figures",
         },
     )
-    words = f"{_CURVE} A link with an α or β of its own keeps it. A capacity of 0 is never congested."
+    words = f"{_CURVE} A link with an α or β of its own keeps it. "
+    words += "Capacities are in vehicles an hour, and 0 is never congested."
     if laneless := int((~(data.links["lanes"] > 0)).sum()):
         words += f" {counted(laneless, 'link')} with no lanes will never be congested either."
     st.caption(words)

@@ -46,8 +46,8 @@ def roads(data: NetworkData, model: NetworkModel, used: NetworkModel, method: Me
             _HOURS,
             controls.setting("capacity_hours"),
             key="capacity_hours",
-            help="Capacities are for an hour, and are multiplied by this. Traffic is uneven, so a long period "
-            "has fewer than it lasts: about 2.5 for a three-hour peak, and 10 for a day.",
+            help="Capacities are for an hour, and are multiplied by this. Traffic is uneven, so a long "
+            "period has fewer than it lasts: about 2.5 for a three-hour peak, and 10 for a day.",
             automatic="From the length of the counts",
             show=number,
         )
