@@ -1,5 +1,6 @@
 """The Network page for a fit in equilibrium: saturation, corrections, the gap and the table of road types."""
 
+import json
 from dataclasses import replace
 
 import pytest
@@ -26,7 +27,7 @@ def result(town):
 
 @pytest.fixture
 def layers(drawn):
-    return lambda app, key="link_map": {layer["id"]: layer["data"] for layer in drawn(app, key)["layers"]}
+    return lambda app: {layer["id"]: layer["data"] for layer in drawn(app, "link_map")["layers"]}
 
 
 def model(app):
@@ -64,13 +65,15 @@ def test_the_map_shows_saturation_and_corrections(open_page, town, result, layer
     assert f"made that time {slower(links.loc['Mill_Bridge_E', 'correction'])}" in words(app)
 
 
-def test_the_fit_is_shown_corrected_and_as_coded(open_page, town, result, drawn, layers, words):
+def test_the_fit_is_shown_corrected_and_as_coded(open_page, town, result, drawn, words):
     app = open_page("Network", town, network_tab="Counts")
     assert "as it is coded" in words(app)
     assert drawn(app, "counts")["data"][-1]["y"] == pytest.approx(result.counts()["as_coded"].to_numpy())
     demanded = result.corrections()["link"].tolist()
     assert show(app, "Corrections").dataframe[0].value["link"].tolist() == demanded
-    assert len(layers(app, "corrections_map")["highlighted"]) == len(demanded) > 0
+    (chart,) = app.get("deck_gl_json_chart")
+    (marked,) = (layer for layer in json.loads(chart.proto.json)["layers"] if layer["id"] == "highlighted")
+    assert len(marked["data"]) == len(demanded) > 0
 
 
 def test_a_trusted_network_has_no_corrections_to_show(open_page, town, words):
