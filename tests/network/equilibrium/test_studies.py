@@ -258,7 +258,6 @@ def test_with_no_seed_the_counts_are_still_met_on_both_bridges():
     assert total(result) == pytest.approx(1500, rel=0.05)
 
 
-@pytest.mark.xfail(strict=True, reason="The starting level is judged by shortest paths alone.")
 def test_one_count_on_either_bridge_is_half_the_traffic():
     for counted, other in (("wn", "ws"), ("ws", "wn")):
         result = fit({counted: 750})
