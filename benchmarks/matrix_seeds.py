@@ -65,12 +65,14 @@ def marks(case: Case, **model: Any) -> Marks:
     miss = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
     open_ = allowed * np.outer(truth.sum(axis=1), truth.sum(axis=0)) > 0
     error, plain_error = (np.abs(each - truth).sum() / truth.sum() for each in (cells, plain))
-    held, held_large = (np.mean(miss[where] < 1e-6) for where in (open_, truth > LARGE))
+    held, held_large = (
+        np.mean(miss[where] < 1e-6) if where.any() else np.nan for where in (open_, truth > LARGE)
+    )
     return Marks(error, plain_error, (high - low + 40 * miss).sum() / truth.sum(), held, held_large)
 
 
 def mean_marks(cases: Iterable[Case], **model: Any) -> Marks:
-    return Marks(*np.mean([marks(case, **model) for case in cases], axis=0))
+    return Marks(*np.nanmean([marks(case, **model) for case in cases], axis=0))
 
 
 def bart() -> dict[str, Floats]:
@@ -112,13 +114,14 @@ def bus_cases(*, survey: float = 0, days: int = 3) -> Iterator[Case]:
 
 
 def junction_cases(*, by: str) -> Iterator[Case]:
-    """Each junction's whole week, or its busiest clock hour on each day."""
+    """Each junction's whole week, its busiest clock hour on each day, or every seventh hour."""
     table = pd.read_csv(SHARED / "data/bentonville-turns/turns.csv").fillna(0)
     moves = [f"{way}B{turn}" for way in "SWNE" for turn in "LTR"]
     hours = table.groupby(["INTID", "DATE", table["TIME"].str[:2]])[moves].sum()
     busiest = hours.loc[hours.sum(axis=1).groupby(["INTID", "DATE"]).idxmax()]
     arms = np.repeat(np.arange(4), 3)
-    for counts in (hours.groupby("INTID").sum() if by == "week" else busiest).to_numpy():
+    tables = {"week": hours.groupby("INTID").sum(), "peak": busiest, "hour": hours[::7]}
+    for counts in tables[by].to_numpy():
         truth = np.zeros((4, 4))
         truth[arms, (arms + np.tile([1, 2, 3], 4)) % 4] = counts
         yield Case(truth)
@@ -144,9 +147,10 @@ def rows() -> Iterator[tuple[object, ...]]:
         (
             "Bentonville, each day's busiest hour",
             "0.23, 2.5, 85%",
-            junction_cases(by="hour"),
+            junction_cases(by="peak"),
             {"pairs": "turns"},
         ),
+        ("Bentonville, any hour, night too", "", junction_cases(by="hour"), {"pairs": "turns"}),
         ("Bentonville, the whole week", "0.23, 2.5, 85%", junction_cases(by="week"), {"pairs": "turns"}),
     ):
         tables = list(cases)

@@ -8,7 +8,7 @@ from lcglm_core.core.data import Floats, ZoneData
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MatrixData(ZoneData):
-    """Inputs of a matrix study. Totals that differed only by rounding are already equal."""
+    """Inputs of a matrix study. Totals that differed only by rounding are equal, or marked `rounded`."""
 
     origins: Floats
     destinations: Floats
@@ -16,6 +16,8 @@ class MatrixData(ZoneData):
     """What the totals' headings say they are: a key of `jobs.JOBS`."""
     inward: bool = False
     """True where columns such as In and Out were read as a zone's destinations and origins, in that order."""
+    rounded: bool = False
+    """True where the two sums still differ, but only by rounding."""
     banned: tuple[tuple[str, str], ...] = ()
     """Pairs that the totals leave out, such as a turn that was never counted."""
     parts: "tuple[Part, ...]" = ()

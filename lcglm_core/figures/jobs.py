@@ -91,6 +91,8 @@ def load_profile(cells: Floats, names: list[str], job: Job, *, height: int = 460
         showlegend=True,
         xaxis={
             "tickvals": shown,
+            "autotickangles": [0, -40, -90],
+            "ticklabeloverflow": "allow",
             "ticktext": [plain(shortened(names[k], 20)) for k in shown],
             "showgrid": False,
         },

@@ -3,7 +3,7 @@
 from functools import partial
 
 from lcglm_core.core.matrix_data import MatrixData
-from lcglm_core.core.messages import Doubt, Finding, InputError, Progress, listed, silent
+from lcglm_core.core.messages import Doubt, Finding, InputError, Progress, silent
 from lcglm_core.core.results import Flows
 from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.core.study import Study
@@ -12,7 +12,7 @@ from lcglm_core.matrix.flows import MatrixFlows, ThinFlows
 from lcglm_core.matrix.learning import choose_scatter
 from lcglm_core.matrix.parts import estimate_parts, fitted_apart
 from lcglm_core.matrix.result import MatrixResult
-from lcglm_core.matrix.setup import Setup, set_up
+from lcglm_core.matrix.setup import set_up
 from lcglm_core.matrix.uncertainty import Uncertainty
 from lcglm_core.matrix.what_if import forecast
 
@@ -71,7 +71,6 @@ def estimate_matrix(study: Study, progress: Progress = silent) -> MatrixResult:
         warnings=tuple(finding.message for finding in findings if finding.level == "warning"),
         notes=tuple(finding.message for finding in findings if finding.level == "note"),
         spread_from=scatter.source,
-        basis=_basis(setup, model),
         tld=None if bands is None else bands.compared(point.fitted),
         _flows=flows,
     )
@@ -85,20 +84,3 @@ def _weighed(study: Study, otherwise: Flows) -> Flows:
         return estimate_matrix(study.with_model(seed_source="observed")).flows()
     except InputError:
         return otherwise
-
-
-def _basis(setup: Setup, model: MatrixModel) -> str:
-    job = setup.pattern.job
-    known = {
-        "an observed seed" if model.seed_source == "observed" else "a seed matrix": setup.seed is not None,
-        "trip length bands": setup.data.bands is not None,
-        "a mean trip cost": model.mean_cost is not None,
-        "an intrazonal share": model.intrazonal_share is not None,
-    }
-    more = [words for words, used in known.items() if used]
-    if not more and (model.cost != "off" or model.gravity != "off"):
-        more = ["an assumed sensitivity to cost"]
-    elif not more and job.pairs == "turns":
-        more = ["an assumed preference for going ahead"]
-    totals = f"{job.zone} totals" if job.key != "line" else "the stops' counts"
-    return listed([totals, *more]) if more else f"{totals} alone"

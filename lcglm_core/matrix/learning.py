@@ -65,7 +65,7 @@ def _learnt(
         doubt = Doubt(
             f"The observed matrix has {seen / expected:.2g} times the estimate's trips, so the width of the "
             "ranges was not learnt from it.",
-            "Check its units and period.",
+            "Check its units and period. If it is a sample survey, give it as the seed instead.",
             remedy=("Check the data", "Data"),
         )
         return usual, [Finding("warning", doubt), Finding("note", reason)]

@@ -96,7 +96,9 @@ def agreed_totals(data: MatrixData, model: MatrixModel, job: Job) -> Agreed:
     """Totals with equal sums. A line or a junction has no outside, so one side or both are scaled."""
     origins, destinations = data.origins, data.destinations
     if job.pairs in ("all", "between"):
-        return Agreed(reconcile(origins, destinations, model.unmatched, job), [])
+        return Agreed(
+            reconcile(origins, destinations, "origins" if data.rounded else model.unmatched, job), []
+        )
     # Boardings are the better counted, since they pass the driver or a fare box.
     usual = "origins" if job.key == "line" else "average"
     rule = usual if model.unmatched == "external" else model.unmatched

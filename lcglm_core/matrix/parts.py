@@ -60,7 +60,6 @@ def estimate_parts(
             *_others(fitted, "notes"),
         ),
         spread_from=results[0].spread_from,
-        basis=results[0].basis,
         periods=tuple(result.periods[0] for result in results),
         parts=tuple(results),
         keys=tuple(dict(part.keys) for part in fitted),

@@ -17,8 +17,6 @@ class MatrixResult(Result):
 
     terms: pd.DataFrame = field(init=False, repr=False)
     """The rows of `coefficients` for the diagonal, cost, gravity and seed terms."""
-    basis: str
-    """What the matrix rests on, in a phrase: "zone totals and trip length bands"."""
     spread_from: str
     """Where `cell_spread` came from: "stated", "observed", "seed" or "usual"."""
     coefficients: pd.DataFrame = field(init=False, repr=False)

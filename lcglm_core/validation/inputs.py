@@ -36,7 +36,7 @@ def checked_totals(
             )
     total, other = origins.sum(), destinations.sum()
     gap = abs(total - other)
-    if rounding and 0 < gap <= _rounding(np.concatenate([origins, destinations]), total):
+    if rounding and differ_by_rounding(origins, destinations):
         destinations *= total / other
         if gap > 1e-9 * total:
             message = (
@@ -45,6 +45,11 @@ def checked_totals(
             )
             findings.append(Finding("note", message))
     return origins, destinations
+
+
+def differ_by_rounding(origins: Floats, destinations: Floats) -> bool:
+    gap = abs(origins.sum() - destinations.sum())
+    return bool(0 < gap <= _rounding(np.concatenate([origins, destinations]), origins.sum()))
 
 
 def _rounding(values: Floats, total: float) -> float:

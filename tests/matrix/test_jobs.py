@@ -257,3 +257,8 @@ def test_a_table_of_journeys_by_line_gives_each_line_its_totals():
     result = estimate(make_study(margins=journeys, observed=journeys))
     assert result.model.pairs == "onward" and result.parts[1].flows().origins[-2:] == ("9", "10")
     np.testing.assert_allclose(result.parts[0].flows().estimate, result.parts[0].study.data.observed)
+
+
+def test_sums_that_differ_by_rounding_make_no_external_zone_in_any_period():
+    text = "zone,period,origins,destinations\n1,AM,500,600\n2,AM,601,500\n1,PM,700,600\n2,PM,500,900\n"
+    assert [part.flows().estimate.shape for part in estimate(dropped(a=text)).parts] == [(2, 2), (3, 2)]

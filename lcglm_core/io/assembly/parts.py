@@ -17,6 +17,7 @@ from lcglm_core.io.reading import Reading
 from lcglm_core.io.roles.arms import ARMS, TO
 from lcglm_core.io.roles.stops import KEYS
 from lcglm_core.io.tables.ids import locate, loose
+from lcglm_core.validation.inputs import differ_by_rounding
 
 _TIMES = ("date", "period")
 
@@ -57,6 +58,7 @@ def parts_of(
             zones=zones,
             origins=ends[rows, 0],
             destinations=ends[rows, 1],
+            rounded=differ_by_rounding(*ends[rows].T),
             costs=None if whole.costs is None else whole.costs[cells],
             places=None if whole.places is None else whole.places.iloc[places[rows]],
             digest=f"{digest} {own}",

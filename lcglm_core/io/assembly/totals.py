@@ -56,6 +56,7 @@ def matrix_data(readings: list[Reading], about: dict[str, Any], findings: list[F
             )
         if not exact:
             inputs.check_orientation(known["seed"], origins, destinations, files, findings)
+    known["rounded"] = exact and inputs.differ_by_rounding(origins, destinations)
     whole = MatrixData(zones=tuple(zones), origins=origins, destinations=destinations, **known)
     if not split and not any(given[role].value.slices for role in ("seed", "observed") if role in given):
         return whole

@@ -9,8 +9,8 @@ from lcglm_core.core.data import EXTERNAL, Floats
 from lcglm_core.core.grouping import Grouping
 from lcglm_core.core.jobs import Job, job_of
 from lcglm_core.core.results import Flows, Ranges, Result
-from lcglm_core.core.text import CREDIBLE, RANGE, markdown, percent, trips, zone_names
-from lcglm_core.core.units import cost_words
+from lcglm_core.core.text import CREDIBLE, RANGE, markdown, percent, plain, trips, zone_names
+from lcglm_core.core.units import cost_unit, cost_words
 from lcglm_core.figures import heatmap, intervals
 from lcglm_core.figures.fit import length_profile, trip_lengths
 from lcglm_core.figures.maps import desire_map
@@ -57,10 +57,14 @@ def overview(result: Result, period: int) -> None:
     """The heatmap, with the trip lengths beside it so that both answer a slider."""
     data, flows = result.study.data, result.flows(period)
     job = job_of(data, result.model)
+    # A sample is on another scale than the estimate.
+    comparable = data.seed is not None and (
+        result.model.seed_source == "model" or (result.model.seed_sample or 0) > 0.5
+    )
     with charts.toolbar("heatmap"):
         shown = controls.view(
             "Show",
-            ["Trips", "Table", "Uncertainty", *(["Change from seed"] if data.seed is not None else [])],
+            ["Trips", "Table", "Uncertainty", *(["Change from seed"] if comparable else [])],
             key="heatmap_shows",
             help="The estimate in colours or in figures, half the width of its interval as a share of it, "
             "or the estimate less the seed.",
@@ -187,6 +191,8 @@ def _length_plot(result: Result, period: int) -> None:
         matrices = {"Estimate": flows.estimate, "Seed": data.seed, "Observed matrix": data.observed}
         given = {name: matrix for name, matrix in matrices.items() if matrix is not None}
         plot, alt = length_profile(flows.costs, given, height=height), "The share of trips at each cost"
+    if unit := cost_unit(result.study):
+        plot.update_xaxes(title_text=f"Trip cost, {plain(unit)}", selector=lambda axis: bool(axis.title.text))
     charts.plot(plot, "trip_lengths", alt)
 
 

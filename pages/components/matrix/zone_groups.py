@@ -1,5 +1,6 @@
 """Which rows and columns of the matrix are drawn: all zones, a few of them, or districts."""
 
+import io
 from functools import partial
 
 import pandas as pd
@@ -11,6 +12,7 @@ from lcglm_core.core.grouping import MOST_ZONES, Grouping, by_labels, chosen, ha
 from lcglm_core.core.jobs import Job
 from lcglm_core.core.results import Flows
 from lcglm_core.core.text import zone_names
+from lcglm_core.io.writers.tables import write_csv
 from pages.components.shared import controls, state
 
 DISTRICTS = state.key("districts", per_data=True)
@@ -117,9 +119,10 @@ def _districts(data: ZoneData, job: Job) -> list[str]:
             table = table.assign(x=data.places["x"].to_numpy(), y=data.places["y"].to_numpy()).dropna(
                 axis=1, how="all"
             )
+        write_csv(table, file := io.BytesIO(), for_excel=True)
         st.download_button(
             "Download as a zones file",
-            table.to_csv(index=False),
+            file.getvalue(),
             "zones.csv",
             "text/csv",
             on_click="ignore",
