@@ -170,7 +170,7 @@ def turning_diagram(
     room = 16 * len(names) + 20
     return plot.update_layout(
         showlegend=False,
-        margin={"l": 175, "r": 175, "t": room, "b": room},
+        margin={"l": 150, "r": 150, "t": room, "b": room},
         xaxis=hidden | {"constrain": "domain"},
         yaxis=hidden | {"scaleanchor": "x", "constrain": "domain"},
     )

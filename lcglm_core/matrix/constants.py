@@ -5,8 +5,8 @@ Tolerances of the solvers stay beside the solvers: they change how long a fit ta
 
 USUAL_SPREAD = 0.75
 """c, how far real cells stray from a smooth pattern. It holds 93% or more of five real tables."""
-TURN_SPREAD = 0.7
-"""c at a junction. Real turns have a better interval score at 0.7 than at 0.6, and more are held."""
+TURN_SPREAD = 0.8
+"""c at a junction. On real turns the interval score is least near here, and at 0.7 fewer are held."""
 AHEAD = 3.0
 """Going ahead is this many times as likely as each turn. On real junctions, 2 and 4 both do worse."""
 

@@ -37,7 +37,7 @@ def sentence(result: Result, job: Job) -> str:
 def picture(result: Result, job: Job) -> None:
     data, flows, turns = result.study.data, result.flows(), job.pairs == "turns"
     keep_left = st.session_state.get(KEEP_LEFT, False)
-    height = 400 if screen.narrow() else max(screen.height() - 90, 420)
+    height = max(screen.height() - 90, 480 if turns else 400)
     drawn = job_figure(result, dark=charts.dark(), height=height, keep_left=keep_left)
     assert drawn is not None
     with charts.toolbar("job"):
