@@ -18,6 +18,8 @@ from lcglm_core.fitting import estimate
 from lcglm_core.io.export import FORMATS, file_tags, result_files, write_results
 from lcglm_core.io.study_file import load_study
 from lcglm_core.io.writers.summary import warnings_of
+from lcglm_core.network.forecast.result import ForecastResult
+from lcglm_core.scenarios.forecasts import sentence
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 _PATIENCE = 2.0
@@ -218,6 +220,9 @@ def _conclude(result: Result, meter: _Meter, wrote: str, said: set[str]) -> None
         f"Pearson's X2 is {result.pearson:,.2f} on {round(result.df, 1):,g} degrees of freedom.",
         urgent=not result.converged,
     )
+    if isinstance(result, ForecastResult):
+        for number, period in enumerate(result.periods):
+            meter.say(f"{period.label}: " * any(period) + sentence(result, number), urgent=False)
     meter.say(wrote, urgent=False)
 
 

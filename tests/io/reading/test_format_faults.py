@@ -45,6 +45,8 @@ def test_a_motorway_has_as_many_trips_as_cars_that_enter(said):
 def test_a_turn_with_no_connection_is_banned():
     study = load("sumo-banned-turn")
     assert study.data.banned_turns == (("in", "left"),)
+    loads = estimate(study).links().set_index("link")["estimate"]
+    assert loads[loads > 1].to_dict() == pytest.approx({"in": 300, "ahead": 300, "round": 300}, rel=0.01)
 
 
 def test_sumo_zones_that_share_a_junction_all_stay():
