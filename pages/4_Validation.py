@@ -18,7 +18,7 @@ with frame.page("Validation", "Will it pass review?"):
     tests = fits.tests_of(result, period)
     with st.sidebar:
         with frame.guarded():
-            reporting.report_button(fits.estimate(current), period)
+            reporting.report_button(fits.shown(fits.estimate(current)), period)
         acceptance.thresholds(tests)
 
     if study is not current:

@@ -41,7 +41,7 @@ def section_figure(
     if key == "bands" and result.tld is not None:
         plot = trip_lengths(result.tld)
     elif hourly is None or key in ("seed", "observed"):
-        plot = _cells_plot(comparable(result, result.flows(period)), result.flows(period), key)
+        plot = _cells_plot(comparable(result, result.flows(period), period), result.flows(period), key)
     elif key == "screenlines":
         return _screenline_plot(screenline_totals(hourly, criteria), criteria)
     elif key == "counts":

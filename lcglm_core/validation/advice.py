@@ -92,10 +92,12 @@ def for_observed(section: Section) -> list[str]:
     return [words for names, words in advice.items() if any(name.startswith(names) for name in failed)]
 
 
-def for_seed(result: Result, flows: Flows, criteria: Criteria, section: Section) -> list[str]:
+def for_seed(
+    result: Result, flows: Flows, criteria: Criteria, section: Section, period: int = 0
+) -> list[str]:
     """Why the seed did not survive: its level, its pattern, or both."""
     failed = {check.name for check in section.checks if check.passed is False}
-    if not failed or (seed := comparable(result, flows).seed) is None:
+    if not failed or (seed := comparable(result, flows, period).seed) is None:
         return []
     evidence = "totals" if result.study.kind == "matrix" else "counts"
     advice = [

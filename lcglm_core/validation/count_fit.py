@@ -44,7 +44,7 @@ def hourly_counts(counts: pd.DataFrame, criteria: Criteria) -> pd.DataFrame:
     """
     flows = counts[["count", "estimate", "slack", "predicted"]].div(counts["hours"], axis=0)
     count, modelled = flows["count"], (flows["estimate"] - flows["slack"]).clip(lower=0)
-    table = counts.drop(columns=["lower", "upper"]).assign(**flows)
+    table = counts.drop(columns=["lower", "upper"]).assign(**flows, **{"class": counts.get("class", "")})
     table = table.assign(
         when=[Period(*both).label for both in zip(table["date"], table["period"], strict=True)],
         estimate=modelled,
@@ -65,12 +65,13 @@ def count_section(hourly: pd.DataFrame, all_counts: pd.DataFrame, criteria: Crit
     if table.empty:
         return None
     checks, sentences = [], []
-    for (role, kind), part in table.groupby(["role", "kind"]):
-        name = f"{_ADJECTIVES[role]} {kind} counts"
+    # Small flows nearly always pass, so a light class must not be pooled with a heavy one.
+    for (role, kind, vehicles), part in table.groupby(["role", "kind", "class"]):
+        name = f"{_ADJECTIVES[role]} {kind} counts" + f" of {vehicles}" * bool(vehicles)
         check = _enough(f"{name} that pass by GEH or by flow", part["passed"], criteria)
         checks.append(replace(check, independent=role == "validate"))
         checks += _details(part, criteria)
-        sentences.append(f"{part['passed'].sum():,} of {len(part):,} {name.lower()}")
+        sentences.append(f"{part['passed'].sum():,} of {len(part):,} {name[0].lower()}{name[1:]}")
 
     tables = {"Worst counts": _worst_counts(table), "%RMSE by volume group": _by_volume(table)}
     if table["when"].nunique() > 1:
@@ -165,6 +166,8 @@ def _flow_columns(table: pd.DataFrame, site: str) -> pd.DataFrame:
     shown = pd.DataFrame({site: table["link"], "Period": table["when"], "Use": table["role"].map(ROLES)})
     if (shown["Period"] == Period().label).all():
         del shown["Period"]
+    if (table["class"] != "").any():
+        shown.insert(1, "Vehicles", table["class"].replace("", "All"))
     shown["Count, veh/h"] = table["count"].round()
     shown["Model, veh/h"] = table["estimate"].round()
     return shown
@@ -210,13 +213,13 @@ def _by_period(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def screenline_totals(hourly: pd.DataFrame, criteria: Criteria) -> pd.DataFrame:
-    """`link` (the screenline's name), `when, role, count, estimate, change, passed`.
+    """`link` (the screenline's name), `when, class, role, count, estimate, change, passed`.
 
     There is a row for each period. A screenline is a count of that kind, or the link counts that share a
     name. It is a validation total only if all of its counts are.
     """
     members = hourly[(hourly["kind"] == "link") & (hourly["screenline"] != "")]
-    summed = members.groupby(["screenline", "when"], as_index=False).agg(
+    summed = members.groupby(["screenline", "when", "class"], as_index=False).agg(
         {"role": "min", "count": "sum", "estimate": "sum"}
     )
     summed = summed.rename(columns={"screenline": "link"})

@@ -67,10 +67,10 @@ def is_sampled(result: Result) -> bool:
     return result.model.seed_source == "observed" and (result.model.seed_sample or 1) < 1
 
 
-def comparable(result: Result, flows: Flows) -> ZoneData:
-    """The data, with a line's matrices cut to its own direction, and a sampled seed scaled up."""
+def comparable(result: Result, flows: Flows, period: int = 0) -> ZoneData:
+    """The data, with the period's seed, scaled up if sampled, and a line's matrices cut to its direction."""
     data = result.study.data
-    changes: dict[str, Any] = {}
+    changes: dict[str, Any] = {} if (own := result.seed(period)) is data.seed else {"seed": own}
     if dict(result.model).get("pairs") == "onward":
         changes = {key: np.triu(m) for key in ("seed", "observed") if (m := getattr(data, key)) is not None}
     if is_sampled(result) and (seed := changes.get("seed", data.seed)) is not None and seed.any():

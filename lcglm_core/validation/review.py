@@ -78,7 +78,7 @@ def review(result: Result, period: int = 0, criteria: Criteria | None = None) ->
         sections["observed"] = replace(observed, checks=[*observed.checks, *pooled])
     sections["bands"] = matrix_fit.band_section(result, criteria)
     sections["seed"] = matrix_fit.seed_section(
-        matrix_fit.comparable(result, flows), flows, criteria, sampled=matrix_fit.is_sampled(result)
+        matrix_fit.comparable(result, flows, period), flows, criteria, sampled=matrix_fit.is_sampled(result)
     )
     for key in ("observed", "seed") if several else ():
         if section := sections[key]:
@@ -88,7 +88,7 @@ def review(result: Result, period: int = 0, criteria: Criteria | None = None) ->
         "screenlines": advice.for_screenlines,
         "observed": advice.for_observed,
         "bands": advice.for_bands,
-        "seed": partial(advice.for_seed, result, flows, criteria),
+        "seed": partial(advice.for_seed, result, flows, criteria, period=period),
     }
     present = {
         key: replace(section, advice=advisers[key](section)) if key in advisers else section

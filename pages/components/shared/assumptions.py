@@ -60,7 +60,7 @@ def _before(study: Study) -> Result | None:
 def _last_change(result: Result, period: int) -> str:
     """How far the user's latest change moved the matrix, to follow a page's first sentence."""
     before = _before(result.study)
-    if before is None or before.periods != result.periods:
+    if before is None or (before.periods, before.vehicle_class) != (result.periods, result.vehicle_class):
         return ""
     moved = fits.remember(
         result.study,

@@ -17,6 +17,7 @@ from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
 from lcglm_core.core.study import Study
 from lcglm_core.core.text import markdown
+from lcglm_core.network.observe.one_class import OneClass
 from lcglm_core.report import parts
 from lcglm_core.report.doubts import NOT_CONVERGED, UNUSABLE, doubts_of
 from lcglm_core.report.verdict import verdict
@@ -33,6 +34,7 @@ MOST_BYTES = 600e6
 _BYTES_A_CELL = 80
 _BYTES_A_ROUTE = 4000
 _CANCELLED = state.key("cancelled", per_data=True)
+_CLASS = state.key("vehicle_class", per_data=True)
 _LAST_FITTED = state.key("last_fitted", per_data=True)
 """The settings of the current study when it last had a result."""
 
@@ -128,6 +130,8 @@ def _cancel(study: Study, key: Hashable) -> None:
 
 def estimate(study: Study) -> Result:
     """Fit a study, or find it fitted. Raises `InputError`."""
+    if isinstance(data := study.data, OneClass):
+        return estimate(data.whole_study(study)).for_class(data.vehicle_class)
     size = _rough_size(study)
     result = remember(study, "fit", "Estimating…", lambda p: fitting.estimate(study, progress=p), size)
     if state.fingerprint(result.study) != state.fingerprint(study) or result.study.findings != study.findings:
@@ -144,6 +148,7 @@ def _rough_size(study: Study) -> float:
     if not isinstance(data, NetworkData):
         return _BYTES_A_CELL * cells
     routes = cells if data.routes is None else len(data.routes.table)
+    routes *= data.counts["class"].nunique() if "class" in data.counts else 1
     return _BYTES_A_ROUTE * routes * data.counts.groupby(["date", "period"]).ngroups
 
 
@@ -169,6 +174,9 @@ def try_result(study: Study, *, warnings: int = 1) -> Result | None:
     result = None
     with st.container(gap="xsmall"), frame.guarded():
         result = estimate(study)
+        if len(result.classes) > 1:
+            _pick_class(result)
+        result = shown(result)
         if study.model == state.loaded().model:
             st.session_state[_LAST_FITTED] = study.model
         found = doubts_of(result, wording.plain)
@@ -178,6 +186,24 @@ def try_result(study: Study, *, warnings: int = 1) -> Result | None:
         frame.later(partial(_show_verdict, result), "verdict_strip")
         doubts.show([d for d in found if warnings or d.effect >= UNUSABLE], most=warnings)
     return result
+
+
+def shown(result: Result) -> Result:
+    """The vehicle class that the user chose, or else all vehicles."""
+    chosen = st.session_state.get(_CLASS, "")
+    return result.for_class(chosen) if chosen in result.classes else result
+
+
+def _pick_class(result: Result) -> None:
+    with st.sidebar:
+        controls.menu(
+            "Vehicles",
+            shown(result).vehicle_class,
+            {"": "All vehicles"} | {name: name for name in result.classes},
+            lambda name: st.session_state.update({_CLASS: name}),
+            key="class_menu",
+            help="Which class to show, test and download, on every page. All of them are fitted together.",
+        )
 
 
 def _show_verdict(result: Result) -> None:
