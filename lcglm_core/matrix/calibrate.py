@@ -12,11 +12,12 @@ from lcglm_core.core.messages import Doubt, Finding, InputError, Progress, count
 from lcglm_core.core.settings import MatrixModel, Prior
 from lcglm_core.matrix.bands import Bands, build_bands
 from lcglm_core.matrix.doubts import doubts, rivals
+from lcglm_core.matrix.layout import build_table
 from lcglm_core.matrix.moments import Moments, independent, moments
 from lcglm_core.matrix.rehearsal import Rehearsal, rehearse
 from lcglm_core.matrix.scoring import MatrixProblem, Point, Run, Target, score
 from lcglm_core.matrix.setup import Setup
-from lcglm_core.matrix.table import Table, build_table
+from lcglm_core.matrix.table import Table
 from lcglm_core.matrix.terms import (
     TARGETS,
     TERMS,

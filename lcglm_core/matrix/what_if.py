@@ -10,11 +10,12 @@ from lcglm_core.core.messages import Doubt, Finding, InputError
 from lcglm_core.core.settings import MatrixModel
 from lcglm_core.matrix.doubts import rising_share
 from lcglm_core.matrix.growth import grow, places_of
+from lcglm_core.matrix.layout import build_table
 from lcglm_core.matrix.moments import moments
 from lcglm_core.matrix.setup import Setup
 from lcglm_core.matrix.solution import MatrixSolution
 from lcglm_core.matrix.spread import Scatter
-from lcglm_core.matrix.table import build_table, positive_costs
+from lcglm_core.matrix.table import positive_costs
 
 
 def forecast(

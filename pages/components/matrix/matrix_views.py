@@ -58,7 +58,8 @@ def overview(result: Result, period: int) -> None:
     data, flows = result.study.data, result.flows(period)
     job = job_of(data, result.model)
     # A sample is on another scale than the estimate.
-    comparable = data.seed is not None and (
+    seed = result.seed(period)
+    comparable = seed is not None and (
         result.model.seed_source == "model" or (result.model.seed_sample or 0) > 0.5
     )
     with charts.toolbar("heatmap"):
@@ -98,9 +99,9 @@ def overview(result: Result, period: int) -> None:
         )
         values = _relative_width(ranges, actual=which == RANGE.capitalize())
         title = "± % of the estimate"
-    elif shown == "Change from seed" and data.seed is not None:
+    elif shown == "Change from seed" and seed is not None:
         n = len(data.zones)
-        values, title = groups.sum(flows.estimate[:n, :n] - data.seed), "Trips more than the seed"
+        values, title = groups.sum(flows.estimate[:n, :n] - seed), "Trips more than the seed"
     else:
         values, title = groups.sum(flows.estimate), job.trips.capitalize()
         if job.pairs != "all":
@@ -188,7 +189,7 @@ def _length_plot(result: Result, period: int) -> None:
         plot, alt = trip_lengths(result.tld, height=height), "Observed and fitted trips in each cost band"
     else:
         assert flows.costs is not None
-        matrices = {"Estimate": flows.estimate, "Seed": data.seed, "Observed matrix": data.observed}
+        matrices = {"Estimate": flows.estimate, "Seed": result.seed(period), "Observed matrix": data.observed}
         given = {name: matrix for name, matrix in matrices.items() if matrix is not None}
         plot, alt = length_profile(flows.costs, given, height=height), "The share of trips at each cost"
     if unit := cost_unit(result.study):
