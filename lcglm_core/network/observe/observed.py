@@ -51,7 +51,7 @@ class Survey:
         if found.unit <= 1 and sample is not None:
             factor = 1 / sample
         elif found.unit <= 1 and total is not None and total > LEAST_EXPANSION * seed.sum():
-            factor = total / seed.sum()
+            factor = float(total / seed.sum())
         how = "the share given" if sample else "the counts"
         note = (
             f"By {how}, the seed saw {percent(1 / factor)} of the trips, so each stands for {number(factor)}."
