@@ -16,14 +16,13 @@ from lcglm_core.core.study import Study
 from lcglm_core.network.methods.equilibrium.posterior import Equilibrium, InEquilibrium
 from lcglm_core.network.methods.method import Method
 from lcglm_core.network.methods.solution import Posterior, Solution
-from lcglm_core.network.observe.classes import summed_classes
 from lcglm_core.network.observe.one_class import OneClass, seed_of
 from lcglm_core.network.observe.sites import classes_of
 from lcglm_core.network.observe.start import fleet_of
 from lcglm_core.network.observe.system import System
 from lcglm_core.network.posterior.advice import advise
 from lcglm_core.network.posterior.by_class import Gathered
-from lcglm_core.network.posterior.counts import COLUMNS, judge_counts
+from lcglm_core.network.posterior.counts import COLUMNS, judge_counts, on_links
 from lcglm_core.network.posterior.loads import ClassLoads, Loads, NetworkFlows
 from lcglm_core.network.posterior.roads import (
     demanded_corrections,
@@ -83,7 +82,9 @@ class NetworkResult(Result):
         name = study.data.vehicle_class
         if name not in self.classes:
             raise InputError(f"With these settings, the class {name} is not estimated.")
-        view = replace(self, study=study, vehicle_class=name, tld=None)
+        terms = self.coefficients
+        terms = terms[terms["class"] == name].reset_index(drop=True) if "class" in terms else terms
+        view = replace(self, study=study, vehicle_class=name, tld=None, coefficients=terms)
         vars(view)["_kept"] = self._once(("view", name), dict)
         return view
 
@@ -178,27 +179,8 @@ class NetworkResult(Result):
         system, loads, whole = self.system(period), self._loads(period), self._all_loads(period)
         sums = system.paths.incidence.T.tocsr()
         used = np.flatnonzero(np.diff(sums.indptr))
-        ids, counts = system.data.links["link"].iloc[used], system.data.counts
-        # A count of both directions together belongs to neither.
-        own = (counts["kind"] == "link") & (counts["links"].map(len) == 1) & (counts["role"] != "ignore")
-        rows = np.flatnonzero((system.schedule.of_counts == whole.period) & own.to_numpy())
-        values, classes = counts["count"].to_numpy(float)[rows], classes_of(counts)[rows]
-        slacks = np.append(whole.slacks, 0)[system.count_sites[rows]]
-        if self.classes and not self.vehicle_class:
-            # Where every class was counted, so were all vehicles. Their own count comes last, and wins.
-            values = np.where(classes == "", values, summed_classes(counts.iloc[rows], self.classes))
-            kept = np.flatnonzero(~np.isnan(values))
-            kept = kept[np.argsort(classes[kept] == "", kind="stable")]
-            sites = pd.factorize(counts["links"].iloc[rows])[0]
-            slacks = np.where(classes == "", slacks, np.bincount(sites, slacks * (classes != ""))[sites])
-        else:
-            kept = np.flatnonzero(classes == self.vehicle_class)
-        rows, values, slacks = rows[kept], values[kept], slacks[kept]
-        place = pd.Index(ids).get_indexer([links[0] for links in counts["links"].iloc[rows]])
-        rows, values, slacks, place = (each[place >= 0] for each in (rows, values, slacks, place))
-        count, slack = np.full(len(used), np.nan), np.zeros(len(used))
-        count[place] = values * system.schedule.scales[rows]
-        slack[place] = slacks
+        ids = system.data.links["link"].iloc[used]
+        count, slack = on_links(whole, pd.Index(ids), self.vehicle_class)
         columns = {"link": ids.array, "count": count, **loads.ranges(sums[used])._asdict()}
         columns |= {"slack": slack, "complete": loads.complete(sums[used])}
         if state := self.equilibrium(period):

@@ -66,6 +66,8 @@ def _spelt(names: Sequence[str], known: Sequence[str]) -> list[str]:
 
 def summed_classes(counts: pd.DataFrame, names: Sequence[str]) -> Floats:
     """For each count, all the classes' counts at its place and time, over its hours; NaN if one lacks."""
+    if counts.empty:
+        return np.empty(0)
     place = counts.groupby(_PLACE, sort=False).ngroup().to_numpy()
     classed, hours = np.isin(classes_of(counts), names), counts["hours"].to_numpy(float)
     total = np.bincount(place, counts["count"].to_numpy(float) / hours * classed)[place] * hours

@@ -8,6 +8,8 @@ from scipy import special
 
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.results import Period, Ranges
+from lcglm_core.network.observe.classes import summed_classes
+from lcglm_core.network.observe.sites import classes_of
 from lcglm_core.network.posterior.loads import Loads
 from lcglm_core.numerics.linalg import indicators
 
@@ -49,6 +51,26 @@ def judge_counts(periods: Sequence[Loads], count_error: float) -> pd.DataFrame:
     )
     table = table.assign(**dict(zip(COLUMNS, added, strict=True)), unrouted=unrouted & placed)
     return table.assign(reason=_reasons(table, {period.period for period in schedule.periods}))
+
+
+def on_links(loads: Loads, links: pd.Index, vehicle_class: str) -> tuple[Floats, Floats]:
+    """These links' own counts in the period (NaN if none) and their slacks, for one class or all ("")."""
+    system, counts = loads.system, loads.system.data.counts
+    # A count of both directions together belongs to neither.
+    own = (counts["kind"] == "link") & (counts["links"].map(len) == 1) & (counts["role"] != "ignore")
+    rows = np.flatnonzero((system.schedule.of_counts == loads.period) & own.to_numpy())
+    place = links.get_indexer([each[0] for each in counts["links"].iloc[rows]])
+    rows, place = rows[place >= 0], place[place >= 0]
+    scales, slacks = system.schedule.scales[rows], np.append(loads.slacks, 0)[system.count_sites[rows]]
+    count, slack = np.full(len(links), np.nan), np.zeros(len(links))
+    wanted = classes_of(counts)[rows] == vehicle_class
+    if (by_class := system.paths.by_class) and not vehicle_class:
+        # Where every class was counted, so were all vehicles.
+        count[place] = summed_classes(counts.iloc[rows], by_class.fleet.names) * scales
+        np.add.at(slack, place, slacks)
+    count[place[wanted]] = (counts["count"].to_numpy()[rows] * scales)[wanted]
+    slack[place[wanted]] = slacks[wanted]
+    return count, slack
 
 
 def _at_sites(loads: Loads, rows: Ints, scales: Floats) -> Floats:

@@ -13,7 +13,7 @@ from lcglm_core.network.observe.paths import Paths
 from lcglm_core.network.observe.start import Sampling
 from lcglm_core.numerics.linalg import indicators, scale_rows
 
-CLASS_SCALES = {"level": (0.2, 0.5), "slope": (0.1, 0.25), "zone": (0.15, 0.3), "cell": (0.15, 0.35)}
+CLASS_SCALES = {"level": (0.2, 0.5), "slope": (0.1, 0.25), "zone": (0.15, 0.4), "cell": (0.15, 0.4)}
 """How far a class is expected to stray from the change that all vehicles share: where it has a seed of its
 own, and where it starts from the split in the counts, which knows nothing of depots or long hauls."""
 KNOWN = {"sampling": 1.0, "split": CLASS_SCALES["level"][1]}

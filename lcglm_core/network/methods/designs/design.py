@@ -81,4 +81,5 @@ def with_free_slacks(design: Design, system: System, periods: Sequence[int], sla
         offset=np.concatenate([design.offset, np.zeros(added)]),
         prior_mean=np.concatenate([design.prior_mean, centre]),
         start=np.concatenate([design.start, centre]),
+        within=None if design.within is None else np.concatenate([design.within, np.zeros(added)]),
     )
