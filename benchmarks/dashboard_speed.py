@@ -19,12 +19,12 @@ import pandas as pd
 import psutil
 from playwright.sync_api import Browser
 
-from benchmarks.browser import Server, Visitor, chromium, serve
+from benchmarks.browser import ROOT, Server, Visitor, chromium, serve
 from benchmarks.matrix_speed import region
 from benchmarks.measure import SHARED, machine, memory, print_table, seconds
 from lcglm_core.core.study import Study
 from lcglm_core.fitting import estimate
-from lcglm_core.io.study_file import make_study, save_study
+from lcglm_core.io.study_file import load_study, make_study, save_study
 
 Row = tuple[object, ...]
 STOPS = (0.2, 0.45, 0.3, 0.55, 0.25, 0.5, 0.35)
@@ -101,6 +101,9 @@ def move(user: Visitor, slider: str, share: float) -> float:
 
 def sliders() -> Iterator[Row]:
     cases = [(f"{n:,} zones", regional(n), "cost_value") for n in (50, 200, 500, 2000)]
+    cases.append(
+        ("Congested example", load_study(ROOT / "assets/examples/congested/study.toml"), "link_spread")
+    )
     if (SHARED / "data").is_dir():
         cases += [
             ("BO4Mob 2corridor, one period", freeways("2corridor", "*221014_08-09*"), "lambda"),

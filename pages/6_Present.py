@@ -18,6 +18,7 @@ with frame.page("Present", "What do I show the committee?"):
         story = fits.remember(study, key, "Working out the ranges…", lambda _: tell(result, period))
         reporting.lead(story.lead, before=story.context)
         presenting.picture(story, result, period)
+        presenting.forecast(story)
         presenting.flows(story)
         presenting.standing(story, result, period)
 

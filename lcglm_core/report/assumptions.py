@@ -13,9 +13,10 @@ from lcglm_core.core.settings import CostChange, Growth, MatrixModel, NetworkMod
 from lcglm_core.core.text import percent, trips
 from lcglm_core.core.units import cost_words
 from lcglm_core.matrix.result import MatrixResult, single
+from lcglm_core.network.forecast.result import ForecastResult
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios.headline import Headline
-from lcglm_core.scenarios.wording import change_words
+from lcglm_core.scenarios.wording import change_words, changes_made
 
 _PAIRS = {
     "between": "No trip was taken to end at the {zone} where it began.",
@@ -37,6 +38,10 @@ def assumptions(result: Result, period: int = 0) -> list[str]:
         return _of_totals(result, data, model) + _of_pattern(result, data, model)
     assert isinstance(result, NetworkResult) and isinstance(data, NetworkData)
     assert isinstance(model, NetworkModel)
+    if isinstance(result, ForecastResult):
+        changes = listed(words for words, _ in changes_made(data, model))
+        held = "Only routes change: nobody changes mode, time or destination."
+        return [f"This is a what-if, in which {changes}. {held}", *assumptions(result.base, period)]
     return _of_counts(result, data, model) + _of_routes(result, period, data, model)
 
 

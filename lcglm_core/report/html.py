@@ -16,6 +16,7 @@ from lcglm_core.core.messages import InputError, Progress, listed, silent
 from lcglm_core.core.results import Result
 from lcglm_core.core.sources import ROLES
 from lcglm_core.core.text import number, term_name
+from lcglm_core.figures.drawing import Map
 from lcglm_core.figures.intervals import interval_plot
 from lcglm_core.figures.jobs import job_figure
 from lcglm_core.figures.scenarios import Comparison, compare
@@ -23,10 +24,13 @@ from lcglm_core.figures.validation import section_figure
 from lcglm_core.fitting import estimate
 from lcglm_core.io.study_file import study_toml
 from lcglm_core.matrix.result import MatrixResult
+from lcglm_core.network.forecast.result import ForecastResult
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.report.doubts import UNUSABLE, doubts_of, in_words
 from lcglm_core.report.parts import TEMPLATES
-from lcglm_core.report.story import demand_map, period_totals, range_table, sector_grid, tell, zone_grid
+from lcglm_core.report.pictures import demand_map, sector_grid, zone_grid
+from lcglm_core.report.rounding import range_table
+from lcglm_core.report.story import period_totals, tell
 from lcglm_core.report.verdict import verdict
 from lcglm_core.scenarios.compare import MOST_COMPARED, as_calibrated, candidates, stated_setting
 from lcglm_core.scenarios.wording import setting_name
@@ -49,7 +53,9 @@ def render_report(
     story = tell(result, period)
     progress(0.2, "Testing the estimate")
     base = as_calibrated(study)
-    tested = result if base is study else estimate(base)
+    tested = (
+        result if base is study else result.base if isinstance(result, ForecastResult) else estimate(base)
+    )
     tests = review(tested, period)
     progress(0.5, "Comparing the scenarios")
     comparison, left_out = _comparison(result, tested, period)
@@ -78,6 +84,7 @@ def render_report(
         notes=[in_words(note) for note in dict.fromkeys([*result.notes, *notes])],
         comparison=comparison,
         left_out=left_out,
+        scenario_maps=_scenario_maps(result, comparison),
         changed_most=comparison and _plain_data(comparison.intervals),
         review=tests,
         corrections=_corrections(tested, period),
@@ -115,6 +122,18 @@ def _comparison(result: Result, tested: Result, period: int) -> tuple[Comparison
     except InputError as error:
         return None, str(error)
     return comparison, f"There is no room here for {listed(rest)}." if rest else ""
+
+
+def _scenario_maps(result: Result, comparison: Comparison | None) -> dict[str, Map]:
+    """What each of a network's other scenarios changes. The current one has the report's first map."""
+    if comparison is None or result.study.kind != "network":
+        return {}
+    models, current = candidates(result.study), result.study.model
+    return {
+        name: each.map
+        for name, each in comparison.differences.items()
+        if each.map and models.get(name) != current
+    }
 
 
 def _corrections(result: Result, period: int) -> pd.DataFrame | None:

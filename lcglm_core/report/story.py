@@ -1,14 +1,12 @@
 """A result as a committee hears it: a few figures with their ranges, and sentences without jargon."""
 
 import datetime
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from lcglm_core.core.data import EXTERNAL, ZoneData
 from lcglm_core.core.grouping import grouping, has_sectors
@@ -18,14 +16,14 @@ from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Flows, Period, Result
 from lcglm_core.core.text import RANGE, number, percent, trips
 from lcglm_core.core.units import cost_unit
-from lcglm_core.figures.drawing import Map
-from lcglm_core.figures.heatmap import heatmap
 from lcglm_core.figures.jobs import loads
-from lcglm_core.figures.maps import desire_map, link_map
 from lcglm_core.matrix.result import single
+from lcglm_core.network.forecast.result import ForecastResult
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.report.assumptions import assumptions, unseen_routes
 from lcglm_core.report.basis import is_illustration
+from lcglm_core.report.rounding import about, range_words
+from lcglm_core.scenarios import forecasts
 from lcglm_core.scenarios.cells import cell_table, largest_cells
 from lcglm_core.scenarios.compare import as_calibrated, current_name
 from lcglm_core.scenarios.headline import Headline
@@ -64,6 +62,9 @@ class Story:
     ranges: str
     """How to read the ranges."""
     assumptions: list[str]
+    forecast: dict[str, pd.DataFrame]
+    """For a what-if on a network, tables of words under their headings."""
+    forecast_note: str
 
 
 def tell(result: Result, period: int = 0) -> Story:
@@ -79,7 +80,7 @@ def tell(result: Result, period: int = 0) -> Story:
         start, end = _places(data, job, [between["origin"], between["destination"]])
         what = "largest flow between two zones" if job.key == "zones" else f"largest {job.flow}"
         lead += " On these assumptions the" if is_illustration(result) else " The"
-        lead += f" {what}, from {start} to {end}, is likely to be {_range(between)} {job.trips}."
+        lead += f" {what}, from {start} to {end}, is likely to be {range_words(between)} {job.trips}."
         where = _journeys(data, job, between.to_frame().T)[0]
         cards.append(_card(what.replace("two ", "").capitalize(), between, where))
     if job.pairs == "onward":
@@ -88,6 +89,10 @@ def tell(result: Result, period: int = 0) -> Story:
         cards += _network_cards(result, period)
     else:
         cards += _matrix_cards(result, sectors)
+    tables, note = {}, ""
+    if isinstance(result, ForecastResult):
+        tables, note = forecasts.tables(result, period), forecasts.ranges_note(result)
+        lead, cards = forecasts.sentence(result, period), [*_forecast_cards(result, period), cards[-1]]
     scenario = current_name(result.study)
     what_if = "A what-if" if as_calibrated(result.study) is not result.study else ""
     return Story(
@@ -103,6 +108,8 @@ def tell(result: Result, period: int = 0) -> Story:
         "assumptions hold, the real number lies in its range about "
         f"{number(100 * result.model.level)} times in 100.",
         assumptions=assumptions(result, period),
+        forecast=tables,
+        forecast_note=note,
     )
 
 
@@ -135,10 +142,10 @@ def _whole(result: Result, job: Job, period: int) -> tuple[str, Card]:
         EXTERNAL in (*flows.origins, *flows.destinations)
     )
     if unseen_routes(result, period):
-        lead = f"The counts account for about {_about(total['estimate'])} trips {among}."
+        lead = f"The counts account for about {about(total['estimate'])} trips {among}."
         return lead, _card("Trips that the counts can see", total, "")
     card = _card(f"{job.trips.capitalize()} in all", total, "")
-    size = f"About {_about(total['estimate'])}" if " to " in card.value else card.value
+    size = f"About {about(total['estimate'])}" if " to " in card.value else card.value
     real = as_calibrated(result.study) is result.study
     if job.trips == "trips":
         return f"{size} trips {'are' if real else 'would be'} made {among}.", card
@@ -166,74 +173,9 @@ def _journeys(data: ZoneData, job: Job, table: pd.DataFrame) -> list[str]:
     ]
 
 
-def demand_map(result: Result, period: int = 0, *, dark: bool = False) -> tuple[str, Map] | None:
-    """Loaded links or desire lines, with a title; None when there is nowhere to draw them."""
-    result, period = single(result, period)
-    data = result.study.data
-    if isinstance(result, NetworkResult) and isinstance(data, NetworkData):
-        return "Traffic on each road", link_map(
-            data, result.links(period), flows=result.flows(period), dark=dark
-        )
-    drawn = desire_map(data, result.flows(period).estimate, most=80, dark=dark)
-    return ("Where people travel", drawn) if drawn and drawn.lines else None
-
-
-def zone_grid(result: Result, period: int, *, dark: bool = False, height: int = 480) -> go.Figure:
-    result, period = single(result, period)
-    flows = result.flows(period)
-    groups = grouping(result.study.data, flows)
-    totals = groups.sum(flows.estimate)
-    return heatmap(
-        totals,
-        groups.row_names,
-        groups.column_names,
-        title="Trips" + ("" if groups.unit == "zone" else f", by {groups.unit}"),
-        scale="log" if totals.size > 900 else "linear",
-        dark=dark,
-        height=height,
-    )
-
-
-def sector_grid(sectors: pd.DataFrame, *, dark: bool = False, height: int = 480) -> go.Figure:
-    """`Story.sectors` as a picture, rounded as the tables are."""
-    origins, destinations = (list(sectors[end].unique()) for end in ("origin", "destination"))
-    totals = sectors["estimate"].map(_rounded, na_action="ignore").to_numpy().reshape(len(origins), -1)
-    return heatmap(totals, origins, destinations, dark=dark, height=height)
-
-
-def _rounded(value: float, way: str = "round") -> float:
-    """To three figures, as more would claim too much; whole trips from 10 up, and tenths below."""
-    step = 10.0 ** max(math.floor(math.log10(max(value, 1))) - 2, 0 if value >= 10 else -1)
-    return step * float(getattr(np, way)(round(value / step, 6)))
-
-
-def _about(value: float) -> str:
-    return trips(_rounded(value))
-
-
-def _range(row: pd.Series) -> str:
-    """The range for actual trips, as other pages give it, and then rounded outwards to three figures."""
-    lower, upper = row["actual_lower"], row["actual_upper"]
-    if np.isnan(lower + upper):
-        return "unknown"
-    if trips(lower) == trips(upper):
-        return trips(lower)
-    lower, upper = (round(end, 0 if upper >= 10 else 1) for end in (lower, upper))
-    return f"{trips(_rounded(lower, 'floor'))} to {trips(_rounded(upper, 'ceil'))}"
-
-
-def range_table(flows: pd.DataFrame, heading: str) -> pd.DataFrame:
-    """Flows in words, the range first."""
-    rows = [
-        (row["label"], _range(row), _about(row["estimate"]))
-        for _, row in flows.dropna(subset="estimate").iterrows()
-    ]
-    return pd.DataFrame(rows, columns=[heading, RANGE.capitalize(), "Estimate"])
-
-
 def _card(label: str, row: pd.Series, where: str) -> Card:
-    value = _range(row)
-    detail = f"Estimate {_about(row['estimate'])}" if " to " in value else "Taken as known"
+    value = range_words(row)
+    detail = f"Estimate {about(row['estimate'])}" if " to " in value else "Taken as known"
     return Card(label, value, f"{where}\n{detail}".strip())
 
 
@@ -276,6 +218,21 @@ def _matrix_cards(result: Result, sectors: pd.DataFrame | None) -> list[Card]:
         detail = standing + ", in the cost table's unit" * (not unit)
         cards.append(Card("Average trip cost", f"{number(figures.mean_cost)} {unit}".strip(), detail))
     return cards
+
+
+def _forecast_cards(result: ForecastResult, period: int) -> list[Card]:
+    roads, totals = forecasts.roads_table(result, period), forecasts.totals_table(result, period)
+    cards = [
+        Card("Largest gain on a road", limits, f"{road}\nEstimate {change}, from {before}")
+        for road, before, change, limits in roads[roads["Change"].str.startswith("+")].head(1).to_numpy()
+    ]
+    if lost := result.lost(period)["trips"].sum():
+        cards.append(Card("Trips cut off", about(lost), "They have no route left"))
+    cards += [
+        Card(f"Change in {name[0].lower()}{name[1:]}", limits, f"Estimate {change}, from {before}")
+        for name, before, change, limits in totals.to_numpy()
+    ]
+    return cards[: _MOST_CARDS - 1]
 
 
 def _road(result: NetworkResult, link: str) -> str:

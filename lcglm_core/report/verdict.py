@@ -8,6 +8,7 @@ from lcglm_core.core.results import Result
 from lcglm_core.matrix.result import single
 from lcglm_core.report.basis import basis, is_illustration
 from lcglm_core.report.doubts import MISLEADING, UNUSABLE, doubts_of
+from lcglm_core.scenarios.compare import as_calibrated
 from lcglm_core.validation.criteria import Check
 from lcglm_core.validation.review import Review, score
 
@@ -41,6 +42,8 @@ def verdict(result: Result, tests: Review, period: int = 0) -> Verdict:
     part = single(result, period)[0]
     grade, headline = _on_tests(part, tests)
     rests = basis(part)
+    if as_calibrated(result.study) is not result.study:
+        rests += " This is a what-if: the tests are of the estimate before its changes."
     if part is not result and any(tests.tally(key)[1] for key in tests.sections):
         rests += f" On show is one of {len(result.periods):,} tables: {part.periods[0].label}."
     if not (result.converged and tests.converged):

@@ -18,6 +18,7 @@ from lcglm_core.validation.criteria import Check, Criteria, Section, share_again
 ROLES = {"fit": "Fitted", "validate": "Kept for validation", "ignore": "Set aside"}
 _ADJECTIVES = {"fit": "Fitted", "validate": "Validation"}
 AS_CODED = "on the network as coded"
+_PEAK_HOURS = 4
 WORST = 10
 _VOLUME_GROUPS = (0, 250, 700, 1500, 2700, np.inf)
 
@@ -93,6 +94,11 @@ def count_section(hourly: pd.DataFrame, all_counts: pd.DataFrame, criteria: Crit
         )
     if (hourly["hours"] != 1).any():
         notes.append("Counts that did not last an hour were turned into hourly flows for these tests.")
+    if hourly["hours"].max() > _PEAK_HOURS:
+        notes.append(
+            "These limits were made for peak hours. Averaged over a day, flows are small and pass them "
+            "easily, so go by the %RMSE as well."
+        )
     if unrouted := int(table["unrouted"].sum()):
         notes.append(f"No route crosses {unrouted:,} of the counts, so they are tested against a flow of 0.")
     if left_out := int((~aside).sum()) - len(hourly):

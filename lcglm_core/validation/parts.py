@@ -6,7 +6,8 @@ from lcglm_core.core.results import Result
 from lcglm_core.core.text import RANGE, number, percent
 from lcglm_core.matrix.result import MatrixResult
 from lcglm_core.validation.criteria import Check, Criteria, share_against
-from lcglm_core.validation.matrix_fit import LARGE_CELL, comparable, paired
+from lcglm_core.validation.matrix_fit import comparable, paired
+from lcglm_core.validation.observed_fit import LARGE_CELL
 
 _MOST_TABLES = 100
 """Enough to judge a share to a point or two, and quick."""

@@ -11,7 +11,7 @@ from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
 from lcglm_core.matrix.result import single
 from lcglm_core.network.result import NetworkResult
-from lcglm_core.validation import advice, count_fit, matrix_fit, parts
+from lcglm_core.validation import advice, count_fit, matrix_fit, observed_fit, parts
 from lcglm_core.validation.criteria import Criteria, Section, read_criteria
 
 
@@ -73,7 +73,7 @@ def review(result: Result, period: int = 0, criteria: Criteria | None = None) ->
         sections["screenlines"] = count_fit.screenline_section(hourly, criteria)
         sections["suspects"] = count_fit.suspect_section(hourly, criteria)
     flows = result.flows(period)
-    sections["observed"] = matrix_fit.observed_section(result, flows, criteria)
+    sections["observed"] = observed_fit.observed_section(result, flows, criteria)
     if observed := sections["observed"]:
         sections["observed"] = replace(observed, checks=[*observed.checks, *pooled])
     sections["bands"] = matrix_fit.band_section(result, criteria)

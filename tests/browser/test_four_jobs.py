@@ -80,6 +80,19 @@ def test_york_totals_with_straight_line_costs(shared, begin, finish):
     assert "An illustration, not a measurement" in text and "Tests that it fails" in text and " km" in text
 
 
+def test_roanoke_counts_with_a_closure(shared, begin, finish):
+    folder = shared / "data" / "roanoke"
+    user = begin("counts", *(folder / f"{name}.csv" for name in ("links", "nodes", "seed", "counts")))
+    user.context.set_default_timeout(900_000)
+    estimate(user)
+    user.go("Scenarios")
+    user.choose("what_if_link", "375")
+    press(user, "close")
+    text = finish(user, clicks=9)
+    assert re.search(r"If link 375 is closed.* gains most, [\d,]+ vehicles \(between", text)
+    assert "It rests on 504 counts, a seed matrix" in text and "on the network as coded" in text
+
+
 def test_chongqing_bus_line(shared, begin, finish, tmp_path):
     trips = pd.read_csv(shared / "data" / "chongqing-bus" / "od_daily.csv")
     day = trips.query("line == 208 and direction == 0 and date == '2023-08-01' and origin < destination")

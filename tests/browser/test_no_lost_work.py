@@ -23,6 +23,21 @@ runpy.run_module("streamlit", run_name="__main__")
 """
 
 
+# The dashboard, but a fit at any level other than the usual one reports progress for ever.
+ENDLESS = """
+import runpy, sys, time
+from lcglm_core import fitting
+def endless(study, progress, estimate=fitting.estimate):
+    while study.model.level != 0.95:
+        progress(0.5, "Estimating…")
+        time.sleep(0.1)
+    return estimate(study)
+fitting.estimate = endless
+sys.argv = ["streamlit", "run", "app.py", *sys.argv[1:]]
+runpy.run_module("streamlit", run_name="__main__")
+"""
+
+
 def rename(user, name):
     box = user.keyed("study_name").get_by_role("textbox")
     box.fill(name)
@@ -82,3 +97,19 @@ def test_a_host_that_keeps_work_shows_it_only_to_the_browser_that_made_it(chromi
         assert "Recent studies" in user.open().text()
         user.close()
         other.close()
+
+
+def test_cancel_stops_a_slow_fit_and_brings_back_the_last_result(chromium, tmp_path):
+    with driver.serve(tmp_path / "server.log", [sys.executable, "-c", ENDLESS]) as server:
+        user = driver.Visitor(chromium, server.url).open()
+        user.click(user.keyed("example_four-zones").get_by_role("button").first)
+        before = user.traces("heatmap")
+        user.page.get_by_text("Ranges and checks").click()
+        user.keyed("level").get_by_role("slider").press("ArrowLeft")
+        user.page.get_by_role("button", name="Cancel").wait_for()
+        user.page.wait_for_timeout(1000)
+        user.page.screenshot(path="/tmp/dash/1.png")
+        user.click("Cancel")
+        assert user.keyed("level").get_by_test_id("stSliderThumbValue").inner_text() == "95%"
+        assert user.traces("heatmap") == before and not user.errors()
+        user.close()

@@ -11,6 +11,7 @@ from lcglm_core import estimate, load_study
 from lcglm_core.report.doubts import doubts_of, in_words
 from lcglm_core.report.html import render_report
 from lcglm_core.scenarios import compare as scenarios
+from lcglm_core.scenarios import forecasts
 from lcglm_core.validation.review import review
 
 HOSTILE = "</script><img src=x onerror=alert(1)> & **b**"
@@ -80,3 +81,12 @@ def test_scenarios_are_compared_and_those_left_out_are_named(example):
     page = markup(estimate(study))
     assert "Against “Cost 0”, “Cost 7” has the same" in page
     assert "no room here for “Cost 5” and “Cost 6”" in page
+
+
+def test_a_closure_leads_the_report_with_the_roads_that_gain(example):
+    result = estimate(example("congested/study").with_model(closed=["Town_Bridge_E", "Town_Bridge_W"]))
+    findings = html.unescape(markup(result)).partition('id="flows"')[0]
+    assert forecasts.sentence(result) in findings and "The roads that change most" in findings
+    assert "nobody changes mode, time or destination" in findings
+    assert "the tests are of the estimate before its changes" in findings
+    assert f"Estimate +{result.links()['change'].max():,.0f}," in findings

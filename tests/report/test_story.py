@@ -10,7 +10,8 @@ import pytest
 from lcglm_core import estimate
 from lcglm_core.core.settings import MatrixModel
 from lcglm_core.report.assumptions import assumptions
-from lcglm_core.report.story import range_table, tell
+from lcglm_core.report.rounding import range_table
+from lcglm_core.report.story import tell
 
 EXAMPLES = [
     "four-zones/m0",

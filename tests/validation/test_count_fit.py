@@ -74,6 +74,8 @@ def test_other_durations_are_tested_as_hourly_flows():
     assert list(tested["geh"]) == pytest.approx([6.0302, 3.0861], abs=1e-4)
     assert list(tested["passed"]) == [False, True]
     assert any("hourly flows" in note for note in section(table).notes)
+    assert any("pass them easily" in note for note in section(table).notes)
+    assert not any("pass them easily" in note for note in section(counts([9], [9], hours=4.0)).notes)
 
 
 @pytest.mark.parametrize(("good", "passed"), [(17, False), (18, True)])

@@ -5,7 +5,9 @@ import streamlit as st
 from lcglm_core.core.results import Result
 from lcglm_core.figures.jobs import job_figure
 from lcglm_core.report.doubts import doubts_of
-from lcglm_core.report.story import Story, demand_map, range_table, sector_grid, zone_grid
+from lcglm_core.report.pictures import demand_map, sector_grid, zone_grid
+from lcglm_core.report.rounding import range_table
+from lcglm_core.report.story import Story
 from lcglm_core.report.verdict import verdict
 from pages.components.matrix import job_views
 from pages.components.shared import charts, fits, reporting, screen
@@ -40,6 +42,17 @@ def picture(story: Story, result: Result, period: int) -> None:
             charts.plot(grid, "present_matrix", "Trips from each origin to each destination")
     with right:
         reporting.part("cards", story.cards)
+
+
+def forecast(story: Story) -> None:
+    if not story.forecast:
+        return
+    with st.grid(2, min_column_width=440, gap="large"):
+        for heading, table in story.forecast.items():
+            with st.container():
+                st.subheader(heading, anchor=False)
+                reporting.part("table", table, True)
+    st.caption(story.forecast_note)
 
 
 def flows(story: Story) -> None:

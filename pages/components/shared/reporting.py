@@ -10,10 +10,6 @@ from pages.components.matrix import job_views
 from pages.components.shared import charts, frame
 
 
-def use_style() -> None:
-    """Every page has the style of the parts from its frame."""
-
-
 def part(macro: str, *arguments: object) -> None:
     st.html(parts.part(macro, *arguments))
 
