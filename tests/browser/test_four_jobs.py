@@ -86,10 +86,10 @@ def test_roanoke_counts_with_a_closure(shared, begin, finish):
     user.context.set_default_timeout(900_000)
     estimate(user)
     user.go("Scenarios")
-    user.choose("what_if_link", "375")
+    user.choose("what_if_link", "Link 6503")
     press(user, "close")
     text = finish(user, clicks=9)
-    assert re.search(r"If link 375 is closed.* gains most, [\d,]+ vehicles \(between", text)
+    assert re.search(r"If link 6503 is closed.* gains most, [\d,]+ vehicles \(between", text)
     assert "It rests on 504 counts, a seed matrix" in text and "on the network as coded" in text
 
 

@@ -75,15 +75,20 @@ def test_a_fit_that_did_not_converge_passes_nothing():
 @pytest.mark.parametrize(
     ("model", "data", "independent"),
     [
-        ({"cost": 0.17}, {}, {"Trip", "Mean", "Intrazonal"}),
         ({"cost": 0.17, "cell_spread": 0.2}, {}, {"Observed", "Trip", "Mean", "Intrazonal"}),
-        ({"mean_cost": 3.1, "intrazonal_share": 0.56}, {}, set()),
+        ({"mean_cost": 3.1, "intrazonal_share": 0.56}, {}, {"Observed"}),
         ({"cell_spread": 0.2}, {"seed": TRIPS}, set()),
     ],
 )
 def test_an_observed_figure_that_the_fit_was_given_is_no_independent_test(model, data, independent):
     checks = review(matrix(model, observed=TRIPS, **data)).sections["observed"].checks
     assert {c.name.split()[0] for c in checks if c.independent and c.passed is not None} == independent
+
+
+def test_ranges_whose_width_came_from_the_observed_matrix_are_not_tested_independently(example):
+    result = estimate(example("city/study"))
+    assert result.spread_from == "observed"
+    assert not review(result).sections["observed"].checks[0].independent
 
 
 def test_a_seed_that_differs_only_in_level_is_explained_so():
