@@ -72,11 +72,13 @@ class Options(Settings):
     average: Flag | None = None
 
 
-def check_options(source: Source) -> None:
+def check_options(source: Source, *, turning: bool = False) -> None:
+    """A `turning` sheet has the columns of counts, whatever its role."""
     where = f"The entry for {source.name}"
     columns = {key: value for key, value in source.options.items() if key.startswith("columns.")}
     validated(Options, {key: v for key, v in source.options.items() if key not in columns}, where)
     kinds = {"seed": ["trips", "slices"], "observed": ["trips", "slices"], "margins": ["margins", "trips"]}
+    kinds |= {source.role: ["counts"]} if turning else {}
     known = [
         f"columns.{field}" for kind in kinds.get(source.role, [source.role]) for field in NAMES.get(kind, ())
     ]

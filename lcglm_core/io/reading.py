@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcglm_core.core.jobs import JOBS
 from lcglm_core.core.messages import Finding, InputError, counted
 from lcglm_core.core.sources import Source
 from lcglm_core.io.content import Content, content_of, table_of
@@ -22,6 +23,7 @@ from lcglm_core.io.roles.matrix import read_matrix
 from lcglm_core.io.roles.places import Layer, read_zones
 from lcglm_core.io.roles.routes import RouteList
 from lcglm_core.io.roles.totals import read_bands, read_frozen, read_margins
+from lcglm_core.io.roles.turning_sheets import is_turning_sheet
 from lcglm_core.io.tables.grid import Grid
 from lcglm_core.io.tables.table import table_of_grid
 
@@ -59,6 +61,8 @@ class Reading:
         value = self.value
         if value is None:
             return "Distances between the zones"
+        if self.source.role == "margins":
+            return counted(value["zone"].nunique(), JOBS[value.attrs.get("job", "zones")].zone)
         rows = (
             value.origins
             if isinstance(value, Matrix)
@@ -118,6 +122,16 @@ def is_straight_line(source: Source) -> bool:
     return (source.name, source.content) == (STRAIGHT_LINE.name, b"")
 
 
+def _names_columns_of_turns(source: Source) -> bool:
+    if source.role not in ("margins", "seed", "observed") or not any(
+        "columns." in key for key in source.options
+    ):
+        return False
+    check_options(source.with_options(**{key: None for key in source.options if "columns." in key}))
+    content = content_of(log := Log(source))
+    return isinstance(content, Grid) and is_turning_sheet(table_of(content, log))
+
+
 def _attempt(source: Source) -> tuple[Reading, InputError | None]:
     def attempt() -> tuple[Reading, InputError | None]:
         log, value, error = Log(source), None, None
@@ -126,7 +140,7 @@ def _attempt(source: Source) -> tuple[Reading, InputError | None]:
                 raise InputError(
                     f"It is not clear what {source.name} holds. Say which input it is, or remove it."
                 )
-            check_options(source)
+            check_options(source, turning=_names_columns_of_turns(source))
             if not is_straight_line(source):
                 value = _READERS[source.role][0](content_of(log), log)
         except InputError as refusal:

@@ -45,12 +45,32 @@ def sort_files(files: Iterable[tuple[str, bytes]], beside: Iterable[str] = ()) -
     found = bundle_shapefiles(found)
     sources = [part for path in natural_order(found) for part in _parts(Source("", path, found[path]))]
     guessed = [_role(source) for source in sources]
+    if "seed" not in (*guessed, *beside) and _is_of_stops(sources, guessed):
+        # A line's or a junction's survey is a sample to start from, and not the truth to compare with.
+        surveys = [
+            role == "observed" and "survey" in names.words(s.title)
+            for s, role in zip(sources, guessed, strict=True)
+        ]
+        guessed = ["seed" if survey else role for survey, role in zip(surveys, guessed, strict=True)]
     # A file that says what it is has first claim on the role.
     taken: dict[int, str] = {}
     for k in sorted(range(len(sources)), key=lambda k: guessed[k] not in _hints(sources[k])):
         role = _among(guessed[k], [*guessed, *beside])
         taken[k] = role if role in ROLES_OF_MANY_FILES or role not in taken.values() else ""
     return [source.with_role(taken[k]) for k, source in enumerate(sources)]
+
+
+def _is_of_stops(sources: list[Source], roles: list[str]) -> bool:
+    """Whether the totals are those of a line, of stations or of a junction."""
+    if "margins" not in roles or "observed" not in roles:
+        return False
+    try:
+        return (
+            read(sources[roles.index("margins")].with_role("margins")).value.attrs.get("job", "zones")
+            != "zones"
+        )
+    except InputError:
+        return False
 
 
 def _among(held: str, others: list[str]) -> str:

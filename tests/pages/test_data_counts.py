@@ -70,6 +70,19 @@ def test_a_site_is_corrected_and_the_choice_outlives_a_corrected_file(open_page,
     assert counts(app, "link count") == [("1", 5)]
 
 
+def test_the_job_picked_on_start_holds_for_one_study(open_page):
+    app = drop(open_page("Data", **{state.JOB: "line"}), route_12="zone,origins,destinations\nA,5,0\nB,0,5\n")
+    study = app.session_state[state.STUDY]
+    assert (study.name, study.model.pairs) == ("route 12", "onward") and state.JOB not in app.session_state
+
+
+def test_a_lines_survey_is_its_seed(open_page, words):
+    stops = "Stop,Boardings,Alightings\nA,5,0\nB,2,3\nC,0,4\n"
+    app = drop(open_page("Data"), stops=stops, survey="origin,destination,trips\nA,B,1\nA,C,1\nB,C,1\n")
+    assert [source.role for source in app.session_state[state.STUDY].sources] == ["margins", "seed"]
+    assert "3 stops, with 7 passengers" in words(app)
+
+
 @pytest.mark.parametrize(
     ("message", "shown"),
     [

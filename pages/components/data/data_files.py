@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from lcglm_core.core.jobs import JOBS, Job
 from lcglm_core.core.messages import counted
 from lcglm_core.core.sources import ROLES, Source
 from lcglm_core.core.text import markdown
@@ -53,6 +54,7 @@ def _entry(sources: tuple[Source, ...], group: list[int], is_open: bool) -> None
     first = sources[group[0]]
     faulty = [k for k in group if first.role and drafts.fault_of(sources[k])]
     about = title(first) if len(group) == 1 else counted(len(group), "file")
+    name = f"{_job(first).zone.capitalize()} totals" if first.role == "margins" else _TITLES[first.role]
     if not first.role:
         icon = ":gray[:material/do_not_disturb_on:]"
     elif faulty:
@@ -65,7 +67,7 @@ def _entry(sources: tuple[Source, ...], group: list[int], is_open: bool) -> None
         key="open_entry" if is_open else f"entry_{group[0]}", width=265 if screen.narrow() else "stretch"
     ):
         st.button(
-            f"{icon} **{_TITLES[first.role]}** :small[:gray[{markdown(about)}]]",
+            f"{icon} **{name}** :small[:gray[{markdown(about)}]]",
             key=f"show_{first.role or group[0]}",
             width="stretch",
             wrap=True,
@@ -154,7 +156,9 @@ def _content(source: Source, index: int, cells: pd.DataFrame | None) -> None:
         width = 95 if preview.shape[1] > 8 else None
         numbers = preview.select_dtypes("number").columns.difference(["x", "y", "longitude", "latitude"])
         own = not isinstance(read(source).value, Matrix)
-        config: dict[str, Any] = {c: _heading(c) if own else c for c in preview.columns}
+        job = _job(source)
+        words = {"zone": job.zone, "origins": job.origins, "destinations": job.destinations}
+        config: dict[str, Any] = {c: _heading(words.get(c, c)) if own else c for c in preview.columns}
         config |= {c: st.column_config.NumberColumn(config[c], format="%,.10g", width=width) for c in numbers}
         about = "The file as it was read"
         st.dataframe(
@@ -169,6 +173,12 @@ def _content(source: Source, index: int, cells: pd.DataFrame | None) -> None:
             on_click=partial(drafts.add, source.with_role("").with_options(matrix=None)),
             help="List the file a second time, to give another matrix in it another role.",
         )
+
+
+def _job(source: Source) -> Job:
+    """What a file's totals are of: zones, a line's stops, a junction's arms."""
+    readable = source.role == "margins" and not drafts.fault_of(source)
+    return JOBS[read(source).value.attrs.get("job", "zones") if readable else "zones"]
 
 
 def _heading(column: str) -> str:

@@ -118,7 +118,11 @@ def _size(study: Study) -> str:
     if not isinstance(data, NetworkData):
         leave, arrive = trips(data.origins.sum()), trips(data.destinations.sum())
         total = f"{leave} {job.trips}" + f" leaving and {arrive} arriving" * (leave != arrive)
-        return f"{zones}, with {total}."
+        if not data.parts:
+            return f"{zones}, with {total}."
+        kinds = {key: len({part.keys[key] for part in data.parts}) for key in data.parts[0].keys}
+        varied = listed(counted(number, key) for key, number in kinds.items() if number > 1)
+        return f"{counted(len(data.parts), 'table')}, for {varied}, with {total} in all."
     periods = data.counts.groupby(["date", "period"]).ngroups
     when = f" in {periods:,} periods" if periods > 1 else ""
     routes = (

@@ -10,12 +10,11 @@ import streamlit as st
 
 from lcglm_core.core.jobs import Pairs
 from lcglm_core.core.messages import InputError, listed
-from lcglm_core.core.settings import MatrixModel
 from lcglm_core.core.sources import ROLES_OF_MANY_FILES, Source
 from lcglm_core.core.study import Study
 from lcglm_core.io.assembly.study import build_study, missing
-from lcglm_core.io.content import content_of
-from lcglm_core.io.counts.where import FILE_NAME
+from lcglm_core.io.content import ROLE_WORDS, content_of
+from lcglm_core.io.counts.where import FILE_NAME, file_stem
 from lcglm_core.io.log import Guess, Log, Question
 from lcglm_core.io.options import LATE
 from lcglm_core.io.reading import guesses, read
@@ -24,7 +23,7 @@ from lcglm_core.io.study_file import open_study
 from pages.components.shared import fits, state
 
 _PAIRS: dict[str, Pairs] = {"junction": "turns", "line": "onward"}
-"""For the job that was picked on Start, whatever the headings of its totals."""
+"""For the job that was picked on Start, where the headings of its totals do not say."""
 _LAYOUT_OPTIONS = (
     "columns.",
     "encoding",
@@ -94,8 +93,6 @@ def check() -> bool:
     kept: dict[str, Any] = {}
     if old and not draft.new:
         kept = {"model": old.model, "name": old.name, "scenarios": old.scenarios, "criteria": old.criteria}
-    elif pairs := _PAIRS.get(st.session_state.get(state.JOB, "")):
-        kept = {"model": MatrixModel(pairs=pairs)}
     try:
         with fits.working("Reading the files…") as progress:
             for number, source in enumerate(draft.sources):
@@ -108,6 +105,7 @@ def check() -> bool:
         st.session_state[state.DRAFT] = replace(draft, checked=True, problem=problem.with_traceback(None))
         return False
     if study:
+        study = study if kept else _begun(study)
         state.set_study(study)
         # Matching the files may have settled which column holds the zones' ids.
         zones = [source for source in study.sources if source.role == "zones"]
@@ -115,6 +113,21 @@ def check() -> bool:
         draft = replace(draft, sources=sources, replaced=old, made=state.fingerprint(study))
     st.session_state[state.DRAFT] = replace(draft, checked=True, in_use=bool(study))
     return bool(study)
+
+
+def _begun(study: Study) -> Study:
+    """A new study, set to the job that was picked on Start, and named after a main file that has a name."""
+    pairs = _PAIRS.get(st.session_state.pop(state.JOB, ""))
+    if pairs and getattr(study.data, "job", "") == "zones":
+        study = study.with_model(pairs=pairs)
+    main = [
+        source
+        for source in study.sources
+        if source.role == ("margins" if study.kind == "matrix" else "counts")
+    ]
+    stem = file_stem(main[0].name) if len(main) == 1 else ""
+    usual = stem.casefold() in ROLE_WORDS[main[0].role].split()
+    return replace(study, name=stem.replace("_", " ")) if stem.strip("_ ") and not usual else study
 
 
 def _culprit(sources: Sequence[Source], problem: InputError) -> int:

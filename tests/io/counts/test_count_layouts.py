@@ -11,6 +11,7 @@ from lcglm_core.core.settings import NetworkModel
 from lcglm_core.core.sources import Source
 from lcglm_core.io.content import content_of, table_of
 from lcglm_core.io.log import Log, Question
+from lcglm_core.io.reading import read
 from lcglm_core.io.roles.turning_sheets import read_turning_sheet
 
 TWO_WAY = {"links": "link,from_node,to_node,directed\n1,10,20,0\n"}
@@ -215,6 +216,12 @@ def test_a_turning_sheet_with_its_approaches_above_its_movements():
     turns = read_turning_sheet(table_of(content_of(log), log), log)[["from_arm", "to_arm", "count"]]
     expected = [["North", "East", 2], ["North", "South", 4], ["West", "North", 8], ["West", "South", 10]]
     assert turns.to_numpy().tolist() == expected
+
+
+def test_a_turning_sheet_as_totals_takes_the_columns_of_counts():
+    text = b"Place,NBL,NBT,EBR\nHigh,1,2,3\nLow,4,5,6\n"
+    totals = read(Source("margins", "turns.csv", text, {"columns.site": "Place"})).value
+    assert totals.groupby("junction")["origins"].sum().to_dict() == {"High": 6, "Low": 15}
 
 
 def test_scats(counted, rows):
