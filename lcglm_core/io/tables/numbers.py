@@ -101,7 +101,7 @@ def _decimal_mark(cells: pa.Array, table: Table, log: Log, sort: Sort) -> str:
         if not marked.true_count:
             return "."
         earlier = log.guesses.get("decimal")
-        mark = _evident_mark(cells.filter(marked)) or (earlier and earlier.value)
+        mark = _evident_mark(cells.filter(marked)) or (earlier.value if earlier else None)
         mark = mark or _likely_mark(cells, marked, table, log, sort)
     return log.guess("decimal", "Decimal mark", mark, _MARKS)
 
