@@ -32,6 +32,11 @@ class Counts:
         """The covariance of y for a unit of each kind of error in the network. Fixed routes have none."""
         return ()
 
+    @property
+    def least_error(self) -> float:
+        """The share of its flow by which any count may differ from the model."""
+        return 0.0
+
     def loads(self, flows: Floats) -> Floats:
         """The traffic at each site, on the routes as they are."""
         return self.crossings.T @ flows

@@ -102,9 +102,8 @@ class LinearModel:
     def errors(self) -> Floats:
         """(3, m): the counters' variances for each unit of the last two θ, and the part that is given."""
         flow, unstated = self.counts.noise_scale(self.fitted), self.counts.unstated
-        return np.array(
-            [unstated * flow, unstated * flow**2, self.counts.stated * flow**2 + tuned.EXACT_VARIANCE * flow]
-        )
+        stated = self.counts.stated + self.counts.least_error**2
+        return np.array([unstated * flow, unstated * flow**2, stated * flow**2 + tuned.EXACT_VARIANCE * flow])
 
     def error_variance(self, theta: Floats) -> Floats:
         """The diagonal of E."""

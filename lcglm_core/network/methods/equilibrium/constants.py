@@ -1,8 +1,11 @@
 """The tuned constants of the fit in equilibrium. tests/network/test_constants.py fails when any moves."""
 
-MISCODING = {"link": 0.1, "type": 0.05, "hours": 0.05}
-"""The error to expect, before any count is seen: in one link's time or capacity, in those of a whole type of
-road, and in all capacities together."""
+MISCODING = {"link": 0.07, "road": 0.07, "type": 0.05, "hours": 0.05}
+"""The error to expect, before any count is seen: in the time or capacity of one link, of both directions of a
+road, and of a whole type of road; and in all capacities together."""
+CURVATURE = 0.1
+"""Flows bend away from their linear response to corrections, by about this share of its variance. Without
+it, a fit to real counts chases each one with corrections that do not deliver, and never settles."""
 PROBE_SPREAD = 0.3
 PROBES = 2
 """Routes that would win if links were miscoded by twice as much as is usual are sought at the start, with so
@@ -23,8 +26,9 @@ SETTLED = 0.25
 """The fit ends when the next step would move the counted flows by this share of their standard errors."""
 UNSETTLED = 1.0
 """Where the rounds run out first, it has failed only if that step is above this."""
-LEAST_ERROR = 0.02
-"""For those two, no count's standard error is below this share of it: the assignment is no more exact."""
+LEAST_ERROR = 0.01
+"""The assignment is no more exact than this share of a flow. Agencies often halve a two-way count, and the
+two directions' perfect agreement would otherwise pass for counts with no error."""
 LEAST_SCALE = 0.5
 """A count's error scales with no less than this share of it. A link that the routes all but miss would
 otherwise seem exact, and its misfit would pass for a huge error in every count."""

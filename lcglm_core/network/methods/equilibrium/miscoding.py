@@ -21,11 +21,13 @@ class Miscoding:
     """A normal prior on the corrections: each link's own errors, and then errors that groups share."""
 
     def __init__(self, data: NetworkData) -> None:
-        kinds, names = pd.factorize(link_types(data), sort=True)
-        types = indicators(kinds, len(names))
+        kinds = pd.factorize(link_types(data), sort=True)[0]
         groups = {"hours": sparse.csr_array(np.repeat([[0.0], [1.0]], len(kinds), axis=0))}
-        if len(names) > 1:
-            groups["type"] = sparse.block_diag([types, types], "csr")
+        ends = pd.factorize(data.links[["from_node", "to_node"]].to_numpy(object).ravel())[0].reshape(-1, 2)
+        roads = np.unique(ends.min(axis=1) * ends.size + ends.max(axis=1), return_inverse=True)[1]
+        for name, group in (("road", roads), ("type", kinds)):
+            if group.any():
+                groups[name] = sparse.block_diag([indicators(group, group.max() + 1)] * 2, "csr")
         self.groups = tuple(groups.values())
         """Each (2 × links, k)."""
         self.components = tuple(

@@ -97,12 +97,13 @@ class RoutedPattern(Pattern):
     def look_ahead(self, theta: Floats) -> tuple[Floats, Floats, float]:
         change, flows, distance = super().look_ahead(theta)
         at, sight, weights = self.at, self.seen_by, self.factor.solve(self.at.working)
-        self._target = self._errors.times(self.link_variances(theta), sight.pull_links(weights))
+        variances = self.link_variances(theta)
+        self._target = self._errors.times(variances, sight.pull_links(weights))
         self._next_excess = flows - at.slope * (1 + at.prior.times(theta, at.pull(weights)) - self.change)
         move = sight.seen(sight.crossings.T @ (flows - self.flows)) + sight.corrected(
             self._target - self.corrections
         )
-        noise = at.error_variance(theta) + self.extra + at.fitted + (tuned.LEAST_ERROR * at.fitted) ** 2
+        noise = at.error_variance(theta) + self.extra + at.fitted + sight.unforeseen(variances)
         self.movement = float(np.sqrt(np.mean(move**2 / noise)))
         return change, flows, max(distance, self.movement * seed_tuned.NEAR / tuned.SETTLED)
 
@@ -123,7 +124,7 @@ class RoutedPattern(Pattern):
         if distance >= seed_tuned.NEAR and self.steps < seed_tuned.MOST_ROUNDS:
             self.advance(self.at.prior, change, flows)
             self.settle(theta, screening)
-        noise = self.at.noise(theta, self.extra)
+        noise = self.at.noise(theta, self.extra + self.seen_by.unforeseen(self.link_variances(theta)))
         df = float(np.vdot(noise, self.factor.inverse))
         pearson = Cholesky(noise).length(self.seen_by.y - self.at.fitted)
         converged = self.movement < tuned.UNSETTLED

@@ -12,14 +12,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lcglm_core.core.data import Floats
+from lcglm_core.core.data import Floats, Ints
 from lcglm_core.network.methods.adjust.counts import Counts
 from lcglm_core.network.methods.equilibrium import constants as tuned
 from lcglm_core.network.methods.equilibrium.miscoding import Miscoding, effects
 from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.supply.response import Response
 from lcglm_core.numerics.compiled import add_outer_products
-from lcglm_core.numerics.linalg import scale_columns
 
 _BLOCK = 10_000_000
 """The most entries of the derivative in links' times that are held at once."""
@@ -81,6 +80,10 @@ class Sight(Counts):
     def noise_scale(self, loads: Floats) -> Floats:
         return np.maximum(loads, tuned.LEAST_SCALE * self.y) + 1
 
+    @property
+    def least_error(self) -> float:
+        return tuned.LEAST_ERROR
+
     def expected(self, flows: Floats) -> Floats:
         """With no corrections."""
         return self.offset + super().expected(flows)
@@ -110,18 +113,30 @@ class Sight(Counts):
         half = self.seen(half.T)
         return half + half.T
 
-    def link_blocks(self) -> Iterator[tuple[np.ndarray, Floats]]:
+    def _blocks(self, changes: sparse.csr_array) -> Iterator[tuple[Ints, Floats]]:
+        """Of (links, k) changes in time, some columns at a time, and what y loses to each."""
+        losses = (self.avoidance @ changes).tocsc()
+        felt = np.flatnonzero(np.diff(losses.indptr))
+        for some in np.array_split(felt, len(felt) * losses.shape[0] // _BLOCK + 1):
+            yield some, self.seen(losses[:, some].toarray())
+
+    def link_blocks(self) -> Iterator[tuple[Ints, Floats]]:
         """Some links at a time, and (m, links) what y loses to a standard error of 1 in each one's coding."""
-        scaled = scale_columns(self.avoidance, np.sqrt(self.effects.power(2).sum(axis=1))).tocsc()
-        scaled.eliminate_zeros()
-        links = np.flatnonzero(np.diff(scaled.indptr))
-        for some in np.array_split(links, len(links) * scaled.shape[0] // _BLOCK + 1):
-            yield some, self.seen(scaled[:, some].toarray())
+        return self._blocks(sparse.diags_array(np.sqrt(self.effects.power(2).sum(axis=1))).tocsr())
 
     @cached_property
     def miscoding(self) -> tuple[Floats, ...]:
-        own = np.zeros((len(self.y),) * 2)
-        for _, block in self.link_blocks():
-            own += block @ block.T
-        roots = (self.corrected(group.toarray()) for group in self.errors.groups)
-        return own, *(root @ root.T for root in roots)
+        shared = (self.effects @ group for group in self.errors.groups)
+        pieces = []
+        for blocks in (self.link_blocks(), *map(self._blocks, shared)):
+            total = np.zeros((len(self.y),) * 2)
+            for _, block in blocks:
+                total += block @ block.T
+            total.flat[:: len(total) + 1] *= 1 + tuned.CURVATURE
+            pieces.append(total)
+        return tuple(pieces)
+
+    def unforeseen(self, link_variances: Floats) -> Floats:
+        """The part of the variance in `miscoding` that the linear model does not explain."""
+        diagonals = np.array([piece.diagonal() for piece in self.miscoding])
+        return link_variances @ diagonals * tuned.CURVATURE / (1 + tuned.CURVATURE)
