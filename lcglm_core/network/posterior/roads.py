@@ -8,7 +8,6 @@ from scipy import special
 
 from lcglm_core.core.data import Floats
 from lcglm_core.network.methods.equilibrium.posterior import Equilibrium
-from lcglm_core.network.observe.sites import CountSites
 from lcglm_core.network.observe.system import System
 
 DEMANDED = 3.0
@@ -48,13 +47,6 @@ def demanded_corrections(system: System, state: Equilibrium) -> pd.DataFrame:
         "as_coded": columns["as_coded"][rows],
     }
     return pd.DataFrame(table).sort_values("evidence", ascending=False, kind="stable", ignore_index=True)
-
-
-def counts_as_coded(system: System, state: Equilibrium) -> Floats:
-    """The flow at the site of each of the study's counts, on the network without corrections."""
-    at, sites = state.as_coded, CountSites(system.data)
-    crossings = sites.crossings(at.incidence, at.routes.starts, at.routes.steps)
-    return (crossings.T @ (at.demand * at.share))[sites.of_counts]
 
 
 def gap_table(state: Equilibrium) -> pd.DataFrame:

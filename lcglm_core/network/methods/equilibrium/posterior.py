@@ -32,9 +32,10 @@ class Equilibrium:
         self.assignment, self.response, self.coded = pattern.assignment, pattern.response, pattern.coded
         self.traffic, self.vehicles, self.corrections = traffic, pattern.flows, pattern.corrections
         self.flows = self._in_pcu(self.vehicles)
-        self.sight, self._covariance, self._extra = pattern.seen_by, covariance, pattern.extra
+        self.sight, self._covariance = pattern.seen_by, covariance
         self.history = tuple(pattern.history)
         self._link_variances = pattern.link_variances(covariance.theta)
+        self._extra = pattern.extra + self.sight.unforeseen(self._link_variances)
 
     def _in_pcu(self, vehicles: Floats) -> Floats:
         traffic = self.traffic

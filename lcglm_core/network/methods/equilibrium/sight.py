@@ -44,13 +44,12 @@ class Sight(Counts):
         errors: Miscoding,
         flows: Floats,
         corrections: Floats,
-        traffic: Traffic | None = None,
+        traffic: Traffic,
     ) -> "Sight":
         """`passing` is (routes, m). `counts` has only what no route decides: trip ends, bands and slacks."""
-        direct, queued = response.by_pair(passing), response.queue_use.copy()
-        if traffic is not None:
-            direct, queued = traffic.at_sites(direct, counts.sites), traffic.in_queues(queued)
-            passing = traffic.counted(passing, counts.sites, response.at, flows)
+        direct = traffic.at_sites(response.by_pair(passing), counts.sites)
+        queued = traffic.in_queues(response.queue_use)
+        passing = traffic.counted(passing, counts.sites, response.at, flows)
         for part in (direct, queued):
             part.resize(len(flows), part.shape[1])
         direct = direct + counts.crossings
