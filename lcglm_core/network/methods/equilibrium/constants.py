@@ -1,9 +1,12 @@
 """The tuned constants of the fit in equilibrium. tests/network/test_constants.py fails when any moves."""
 
-MISCODING = {"link": 0.07, "road": 0.07, "type": 0.05, "hours": 0.05}
+MISCODING = {"link": 0.07, "road": 0.07, "type": 0.05, "hours": 0.05, "local": 0.03}
 """The error to expect, before any count is seen: in the time or capacity of one link, of both directions of a
-road, and of a whole type of road; and in all capacities together."""
-CURVATURE = 0.1
+road, and of a whole type of road; and in all capacities together. Last, local traffic as a share of a
+typical count."""
+LOCALITY = 4
+"""Two sites share local traffic as this power of the correlation of their journeys, so only neighbours do."""
+CURVATURE = 0.15
 """Flows bend away from their linear response to corrections, by about this share of its variance. Without
 it, a fit to real counts chases each one with corrections that do not deliver, and never settles."""
 PROBE_SPREAD = 0.3

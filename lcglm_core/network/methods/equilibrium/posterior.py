@@ -35,7 +35,7 @@ class Equilibrium:
         self.sight, self._covariance = pattern.seen_by, covariance
         self.history = tuple(pattern.history)
         self._link_variances = pattern.link_variances(covariance.theta)
-        self._extra = pattern.extra + self.sight.unforeseen(self._link_variances)
+        self._extra = pattern.extra
 
     def _in_pcu(self, vehicles: Floats) -> Floats:
         traffic = self.traffic
@@ -112,7 +112,8 @@ class Equilibrium:
     def drawn(self) -> tuple[Floats, Floats]:
         """`draws`, of `vehicles`."""
         at, theta, swings = self._covariance.at, self._covariance.theta, self._covariance.swings
-        random, root = np.random.default_rng(0), Cholesky(at.noise(theta, self._extra)).lower
+        root = Cholesky(at.noise(theta, self._extra) + self.sight.unforeseen(self._link_variances)).lower
+        random = np.random.default_rng(0)
         flows = np.empty((len(self.vehicles), tuned.DRAWS), np.float32)
         corrections = np.empty((len(self.corrections), tuned.DRAWS), np.float32)
         for first in range(0, tuned.DRAWS, _BATCH):

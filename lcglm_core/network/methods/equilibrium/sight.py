@@ -15,6 +15,7 @@ from scipy import sparse
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.network.methods.adjust.counts import Counts
 from lcglm_core.network.methods.equilibrium import constants as tuned
+from lcglm_core.network.methods.equilibrium.local import local_covariance
 from lcglm_core.network.methods.equilibrium.miscoding import Miscoding, effects
 from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.supply.response import Response
@@ -32,6 +33,8 @@ class Sight(Counts):
     """(m + queues, links): what each column of `crossings` loses to a unit of time on a link."""
     effects: sparse.csr_array
     errors: Miscoding
+    local: Floats
+    """The covariance of y for a unit of local traffic."""
     offset: Floats
     """What makes the linear model agree with the equilibrium at which it was drawn."""
 
@@ -47,15 +50,17 @@ class Sight(Counts):
         traffic: Traffic,
     ) -> "Sight":
         """`passing` is (routes, m). `counts` has only what no route decides: trip ends, bands and slacks."""
-        direct = traffic.at_sites(response.by_pair(passing), counts.sites)
+        at, use = response.at, response.by_pair(passing)
+        direct = traffic.at_sites(use, counts.sites)
         queued = traffic.in_queues(response.queue_use)
-        passing = traffic.counted(passing, counts.sites, response.at, flows)
+        passing = traffic.counted(passing, counts.sites, at, flows)
         for part in (direct, queued):
             part.resize(len(flows), part.shape[1])
         direct = direct + counts.crossings
         avoidance = response.avoided(passing)
         # A site that no route passes says nothing, and must not pass for a large error.
         passed = np.bincount(direct.indices, minlength=len(counts.y)) > 0
+        sizes = np.maximum(direct.T @ flows, tuned.LEAST_SCALE * counts.y) * (counts.unstated * passed > 0)
         sight = cls(
             counts.sites,
             sparse.hstack([direct, queued], "csr"),
@@ -65,8 +70,9 @@ class Sight(Counts):
             counts.unstated * passed,
             -response.delay(avoidance[:, response.queues].T.toarray()).T,
             sparse.vstack([avoidance, response.queue_avoidance], "csr"),
-            effects(response.at),
+            effects(at),
             errors,
+            local_covariance(use, at.journeys.pairs, at.trips, sizes),
             np.zeros(len(passed)),
         )
         return replace(
@@ -133,9 +139,11 @@ class Sight(Counts):
                 total += block @ block.T
             total.flat[:: len(total) + 1] *= 1 + tuned.CURVATURE
             pieces.append(total)
-        return tuple(pieces)
+        return *pieces, self.local
 
-    def unforeseen(self, link_variances: Floats) -> Floats:
-        """The part of the variance in `miscoding` that the linear model does not explain."""
-        diagonals = np.array([piece.diagonal() for piece in self.miscoding])
-        return link_variances @ diagonals * tuned.CURVATURE / (1 + tuned.CURVATURE)
+    def unforeseen(self, variances: Floats) -> Floats:
+        """The part of the covariance in `miscoding` that no correction explains."""
+        bent = variances[:-1] @ [piece.diagonal() for piece in self.miscoding[:-1]]
+        total = variances[-1] * self.local
+        total.flat[:: len(total) + 1] += bent * tuned.CURVATURE / (1 + tuned.CURVATURE)
+        return total
