@@ -181,7 +181,7 @@ class NetworkResult(Result):
         used = np.flatnonzero(np.diff(sums.indptr))
         ids = system.data.links["link"].iloc[used]
         count, slack = on_links(whole, pd.Index(ids), self.vehicle_class)
-        columns = {"link": ids.array, "count": count, **loads.ranges(sums[used])._asdict()}
+        columns = {"link": ids.array, "count": count, **loads.on_roads(sums[used])._asdict()}
         columns |= {"slack": slack, "complete": loads.complete(sums[used])}
         if state := self.equilibrium(period):
             roads = road_columns(state) | {"as_coded": state.on_links(state.as_coded, self._vehicle)}

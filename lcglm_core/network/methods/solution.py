@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, special
 
 from lcglm_core.core.data import Floats
 from lcglm_core.core.results import Ranges
@@ -41,6 +41,10 @@ class Posterior(ABC):
     def covariance_times(self, columns: Floats) -> Floats:
         """The covariance of `log(flows)` times (len(mean), k) columns."""
 
+    def local_variance(self, flows: Floats) -> Floats | None:
+        """Of roads with these flows, from traffic that no route stands for; None if the model has none."""
+        return None
+
     def ranges(self, sums: sparse.csr_array, level: float, scatter: Floats | None = None) -> Ranges:
         """Ranges of `sums @ flows`, leaving out unknown flows, before the counts' caps are applied.
 
@@ -51,6 +55,16 @@ class Posterior(ABC):
         variance = self.variances(scale_columns(sums, mean))
         lower, upper = log_gamma_interval(estimate, variance / np.maximum(estimate, 1e-140) ** 2, level)
         return with_actual(estimate, lower, upper, estimate if scatter is None else scatter, level)
+
+
+def widened(ranges: Ranges, variance: Floats, level: float) -> Ranges:
+    """Both intervals, with a further independent error: on each side, in quadrature."""
+    estimate = ranges.estimate
+    below = estimate - gamma_interval(np.nan_to_num(estimate), np.nan_to_num(variance), level)[0]
+    above = special.ndtri((1 + level) / 2) * np.sqrt(variance)
+    lower, actual_lower = (np.maximum(estimate - np.hypot(estimate - end, below), 0) for end in ranges[1::2])
+    upper, actual_upper = (estimate + np.hypot(end - estimate, above) for end in ranges[2::2])
+    return Ranges(estimate, lower, upper, actual_lower, actual_upper)
 
 
 def with_actual(estimate: Floats, lower: Floats, upper: Floats, scatter: Floats, level: float) -> Ranges:

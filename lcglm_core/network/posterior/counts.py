@@ -80,7 +80,7 @@ def _at_sites(loads: Loads, rows: Ints, scales: Floats) -> Floats:
     if routed.any():
         sites = system.count_sites[rows[routed]]
         own = indicators(np.where(np.isin(rows[routed], loads.sample.rows), sites, -1), len(system.names))
-        found[:, routed] = *loads.ranges(system.matrix(sites).T, slacks=own), own @ loads.slacks
+        found[:, routed] = *loads.on_roads(system.matrix(sites).T, slacks=own), own @ loads.slacks
     return found * scales
 
 

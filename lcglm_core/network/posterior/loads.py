@@ -8,7 +8,7 @@ from scipy import sparse, special
 
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.core.results import Flows, Ranges
-from lcglm_core.network.methods.solution import Solution
+from lcglm_core.network.methods.solution import Solution, widened
 from lcglm_core.numerics.factor import Factoriser
 from lcglm_core.numerics.linalg import add_diagonal, indicators, quadratic_forms, scale_rows
 
@@ -46,6 +46,17 @@ class Loads:
         )
         lost = (sums @ ~self.known > 0) & (sums @ (self.mean > 0) == 0)
         return Ranges(*(np.where(lost, np.nan, part) for part in found))
+
+    def on_roads(self, sums: sparse.csr_array, *, slacks: sparse.csr_array | None = None) -> Ranges:
+        """The same for sums that are the traffic at places, which may have local traffic besides."""
+        found = self.ranges(sums, slacks=slacks)
+        everyone = found.estimate
+        if self.paths.by_class is not None:
+            classes = self.paths.gather()
+            everyone = (sums @ classes.T).sign() @ (classes @ np.nan_to_num(self.mean))
+        if (variance := self.posterior.local_variance(everyone)) is None:
+            return found
+        return widened(found, variance * (found.estimate / np.maximum(everyone, 1e-300)) ** 2, self.level)
 
     def complete(self, sums: sparse.csr_array) -> np.ndarray:
         """Whether every flow in each sum has an estimate."""
@@ -131,6 +142,9 @@ class ClassLoads:
 
     def ranges(self, sums: sparse.csr_array) -> Ranges:
         return self._whole.ranges(sums @ self._sums)
+
+    def on_roads(self, sums: sparse.csr_array) -> Ranges:
+        return self._whole.on_roads(sums @ self._sums)
 
     def complete(self, sums: sparse.csr_array) -> np.ndarray:
         return sums @ ~self.known == 0

@@ -6,6 +6,8 @@ road, and of a whole type of road; and in all capacities together. Last, local t
 typical count."""
 LOCALITY = 4
 """Two sites share local traffic as this power of the correlation of their journeys, so only neighbours do."""
+LEAST_LOCAL = 0.05
+"""A link that the routes all but miss may have as much local traffic as one with this share of a count."""
 CURVATURE = 0.15
 """Flows bend away from their linear response to corrections, by about this share of its variance. Without
 it, a fit to real counts chases each one with corrections that do not deliver, and never settles."""
@@ -27,6 +29,8 @@ STEPS = (1.0, 0.8, 0.7, 0.6, 0.5)
 """The share of each round's step that is taken. Routes come and go, so full steps would swing."""
 SETTLED = 0.25
 """The fit ends when the next step would move the counted flows by this share of their standard errors."""
+PATTERN_SETTLED = 0.1
+"""And a typical flow's broad pattern by this share of it, which the linear model can bridge."""
 UNSETTLED = 1.0
 """Where the rounds run out first, it has failed only if that step is above this."""
 LEAST_ERROR = 0.01

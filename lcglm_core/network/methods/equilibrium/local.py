@@ -12,13 +12,8 @@ from lcglm_core.network.methods.equilibrium import constants as tuned
 from lcglm_core.numerics.linalg import indicators, scale_rows
 
 
-def typical_flow(sizes: Floats) -> float:
-    """A site's local traffic has a variance of θ times its flow times this."""
-    return float(sizes.sum() / max(np.count_nonzero(sizes), 1))
-
-
 def local_covariance(use: sparse.csr_array, pairs: Ints, trips: Floats, sizes: Floats) -> Floats:
-    """Of m sites, for a unit of θ. `use` is (pairs, m), and `sizes` are the sites' flows.
+    """Of m sites, for a unit of θ. `use` is (pairs, m), and `sizes` are the sites' variances.
 
     Two sites are alike as far as they carry the same journeys, there or back.
     """
@@ -29,7 +24,7 @@ def local_covariance(use: sparse.csr_array, pairs: Ints, trips: Floats, sizes: F
     carried = members @ scale_rows(use, trips)
     alike = (carried.T.tocsr() @ scale_rows(carried, 1 / (members @ trips + 1e-300))).toarray()
     roots = np.sqrt(alike.diagonal() + 1e-100)
-    spread = np.sqrt(sizes * typical_flow(sizes))
+    spread = np.sqrt(sizes)
     alike /= roots
     alike /= roots[:, None]
     alike **= tuned.LOCALITY

@@ -105,7 +105,11 @@ class RoutedPattern(Pattern):
         )
         noise = at.error_variance(theta) + self.extra + at.fitted + sight.unforeseen(variances).diagonal()
         self.movement = float(np.sqrt(np.mean(move**2 / noise)))
-        return change, flows, max(distance, self.movement * seed_tuned.NEAR / tuned.SETTLED)
+        return (
+            change,
+            flows,
+            seed_tuned.NEAR * max(distance / tuned.PATTERN_SETTLED, self.movement / tuned.SETTLED),
+        )
 
     def advance(self, prior: ChangePrior, change: Floats, flows: Floats) -> None:
         length = tuned.STEPS[min(self.steps, len(tuned.STEPS)) - 1]

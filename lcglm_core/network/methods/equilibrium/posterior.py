@@ -78,6 +78,12 @@ class Equilibrium:
             found[links] = -(whitened @ block) / np.sqrt(np.einsum("ij,ij->j", block, block) + 1e-12)
         return found
 
+    def local_variance(self, flows: Floats) -> Floats:
+        """Of links with these flows: local traffic, and the bend that the linear response leaves out."""
+        variances, typical = self._link_variances, self.sight.typical
+        share = variances[-1] + tuned.CURVATURE * variances[:-1].sum()
+        return share * typical * (flows + tuned.LEAST_LOCAL * typical)
+
     def _given_counts(
         self, changes: Floats, corrections: Floats, noise: Floats | float
     ) -> tuple[Floats, Floats]:
@@ -150,6 +156,9 @@ class InEquilibrium(MeanPosterior):
         self.mean = np.append(self._parts * (at.demand * at.share)[order], others @ state.vehicles)
         self.error_variance, self.held_out = error_variance, held_out
         self._per_trip = np.divide(1, self.mean, out=np.zeros(len(self.mean)), where=self.mean > 1e-100)
+
+    def local_variance(self, flows: Floats) -> Floats:
+        return self.state.local_variance(flows)
 
     def _moved(self, flows: Floats, corrections: Floats) -> Floats:
         state, traffic = self.state, self.state.traffic

@@ -35,6 +35,8 @@ class Sight(Counts):
     errors: Miscoding
     local: Floats
     """The covariance of y for a unit of local traffic."""
+    typical: float
+    """The mean count. Local traffic's variance goes as this times a site's flow."""
     offset: Floats
     """What makes the linear model agree with the equilibrium at which it was drawn."""
 
@@ -61,6 +63,7 @@ class Sight(Counts):
         # A site that no route passes says nothing, and must not pass for a large error.
         passed = np.bincount(direct.indices, minlength=len(counts.y)) > 0
         sizes = np.maximum(direct.T @ flows, tuned.LEAST_SCALE * counts.y) * (counts.unstated * passed > 0)
+        typical = float(sizes.sum() / max(np.count_nonzero(sizes), 1))
         sight = cls(
             counts.sites,
             sparse.hstack([direct, queued], "csr"),
@@ -72,7 +75,8 @@ class Sight(Counts):
             sparse.vstack([avoidance, response.queue_avoidance], "csr"),
             effects(at),
             errors,
-            local_covariance(use, at.journeys.pairs, at.trips, sizes),
+            local_covariance(use, at.journeys.pairs, at.trips, sizes * typical),
+            typical,
             np.zeros(len(passed)),
         )
         return replace(
