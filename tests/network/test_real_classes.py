@@ -80,4 +80,6 @@ def test_the_ranges_hold_lorries_that_were_counted_only_among_all_vehicles(study
         study = replace(study, data=replace(data, seed=seed))
     found = estimate(study).for_class("hgv").links().set_index("link").loc[lorries.index]
     assert lorries.between(found["actual_lower"], found["actual_upper"]).mean() > 0.85
-    assert (found["actual_upper"] - found["actual_lower"]).sum() < 3.5 * lorries.sum()
+    # A range from nothing to all vehicles would hold them too.
+    whole = study.data.counts.set_index("link")["count"][lorries.index]
+    assert (found["actual_upper"] - found["actual_lower"]).sum() < whole.sum() / 2

@@ -16,7 +16,7 @@ from lcglm_core.numerics.linalg import indicators, scale_rows
 TERMS = ("intercept", "slope:log_cost", "slope:relative_cost", "slope:log_seed")
 """The first features, which are reported as coefficients."""
 
-_NOISES = ("even noise", "sampling noise")
+NOISES = ("even noise", "sampling noise")
 _NOTHING = 1e-3
 """A pattern with no more spread than this is rounding error."""
 _MOST_BALANCED_ZONES = 2_000
@@ -56,7 +56,7 @@ class Flaws:
             "corridor": _corridors(cells, districts),
         }
         if rough is not None:
-            parts |= dict(zip(_NOISES, np.hsplit(rough.noise, 2), strict=True))
+            parts |= dict(zip(NOISES, np.hsplit(rough.noise, 2), strict=True))
         self._features = np.hstack(list(parts.values()))
         edges = np.cumsum([0, *(part.shape[1] for part in parts.values())])
         self._place = dict(zip(parts, map(slice, edges[:-1], edges[1:]), strict=True))
@@ -137,7 +137,7 @@ class Flaws:
         if self._rough is None:
             return
         # The more of the seed's roughness is noise, the more of it to undo, and the more doubt is left.
-        for name, noise, doubt in zip(_NOISES, self._rough.noise.T, self._rough.doubt.T, strict=True):
+        for name, noise, doubt in zip(NOISES, self._rough.noise.T, self._rough.doubt.T, strict=True):
             if (spread := np.sqrt(cells.weight @ (noise**2 + doubt))) > 10 * _NOTHING:
                 parts = np.eye(1) / spread, self._place[name]
                 yield Component(

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from lcglm_core.core.data import Floats, Ints
-from lcglm_core.network.methods.adjust.flaws import Flaws
+from lcglm_core.network.methods.adjust.flaws import NOISES, Flaws
 from lcglm_core.network.methods.adjust.prior import ChangePrior, Component
+from lcglm_core.network.observe.classes import LEAST_SHARE
 from lcglm_core.network.observe.paths import Paths
 from lcglm_core.network.observe.start import Sampling
 from lcglm_core.numerics.linalg import indicators, scale_rows
@@ -19,6 +20,9 @@ own, and where it starts from the split in the counts, which knows nothing of de
 KNOWN = {"sampling": 1.0, "split": CLASS_SCALES["level"][1]}
 """Spreads that are not learnt. A sample's size gives the first. The second would be learnt from the very
 counts that set the split, and so come to nothing in a period that has no counts by class."""
+SMALL_CLASS_POWER = 0.25
+"""A class's own seed is the worse the smaller the class: its spreads go as its share to minus this power, as
+a cell's do with its trips."""
 
 
 class FurtherFlaws(Flaws):
@@ -43,6 +47,10 @@ class FurtherFlaws(Flaws):
         if classes > 1:
             self._own_blocks["class cell"] = self._each(self._of_flows, np.eye(classes))
         self._own_features = self._lift @ self._flow_features
+        if by_class and not by_class.fleet.guessed:
+            # The noise that is found in a cell of all vehicles is mostly that of its largest class.
+            for name in NOISES if self._rough else ():
+                self._own_features[: len(flows), self._place[name]] *= by_class.part[flows, None]
         self._further = [
             *(self._of_classes() if classes > 1 else ()),
             *(self._of_sample(sampling) if sampling else ()),
@@ -89,6 +97,12 @@ class FurtherFlaws(Flaws):
         fleet, cells = self._fleet, self._cells
         assert fleet is not None
         length = cells.slopes[:, :1] / max(cells.spread(cells.slopes[:, 0]), 1e-6)
+        # A split that was guessed says nothing of the total. Seeds of their own may each be wrong apart.
+        weights = (
+            fleet.contrasts()
+            if fleet.guessed
+            else np.diag(np.maximum(fleet.shares, LEAST_SHARE) ** -SMALL_CLASS_POWER)
+        )
         for name, columns in (
             ("level", np.ones_like(length)),
             ("slope", length),
@@ -99,10 +113,10 @@ class FurtherFlaws(Flaws):
             setting = ("split" if name == "level" else "class") if fleet.guessed else f"{name}_spread"
             component = Component(f"class {name}", setting, CLASS_SCALES[name][int(fleet.guessed)])
             if columns is None:
-                own = np.repeat(np.sum(fleet.contrasts() ** 2, axis=1), len(cells.trips))
+                own = np.repeat(np.sum(weights**2, axis=1), len(cells.trips))
                 yield replace(component, local={"class cell": own}), None
             else:
-                yield component, self._each(self._of_flows @ sparse.csr_array(columns), fleet.contrasts())
+                yield component, self._each(self._of_flows @ sparse.csr_array(columns), weights)
 
     def _of_sample(self, sampling: Sampling) -> Iterator[tuple[Component, sparse.csr_array | None]]:
         cells, layers = self._cells, len(sampling.cells)

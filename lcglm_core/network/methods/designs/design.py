@@ -39,6 +39,8 @@ class Design:
     """Terms that are part of the offset."""
     steady: int = 0
     """So many of the last shared coefficients are standard normal, however stiff the prior is made."""
+    slacks: int = 0
+    """So many of the last local coefficients are free slacks, whose prior is not stiffened either."""
 
 
 def numbered(included: np.ndarray) -> Ints:
@@ -81,5 +83,6 @@ def with_free_slacks(design: Design, system: System, periods: Sequence[int], sla
         offset=np.concatenate([design.offset, np.zeros(added)]),
         prior_mean=np.concatenate([design.prior_mean, centre]),
         start=np.concatenate([design.start, centre]),
+        slacks=len(counts),
         within=None if design.within is None else np.concatenate([design.within, np.zeros(added)]),
     )

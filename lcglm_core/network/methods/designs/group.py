@@ -84,7 +84,9 @@ class Group:
         precision = problem.precision * stiffness
         if steady := self.design.steady:
             precision = add_diagonal(precision, 1.0 * (np.arange(precision.shape[0])[::-1] < steady))
-        return replace(problem, precision=precision, local_variance=problem.local_variance / stiffness)
+        variance = problem.local_variance.copy()
+        variance[: len(variance) - self.design.slacks] /= stiffness
+        return replace(problem, precision=precision, local_variance=variance)
 
     def fit(
         self,
