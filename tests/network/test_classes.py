@@ -46,7 +46,8 @@ def congested():
 @pytest.mark.parametrize(("congested", "seeded"), [(False, "by class"), (False, "total"), (True, "by class")])
 def test_together_beats_apart(congested, seeded):
     rows = []
-    for draw in range(2 if congested else 3):
+    # On free roads the small class gains a tenth, and one draw strays by twice that.
+    for draw in range(3 if congested else 10):
         place = town(draw, 12, congested=congested)
         study = two_classes(place, draw, seeds=seeded)
         together = estimate(study)
