@@ -15,7 +15,7 @@ with frame.page("Scenarios", "What changes if …?"):
         period = fits.pick_period(result) if result else 0
         comparing.shelf(study)
 
-    bodies = {"Compare": partial(comparing.comparison, study, period)}
+    bodies = {"Compare": partial(comparing.comparison, result.study if result else study, period)}
     if study.kind == "matrix":
         bodies["Growth and cost changes"] = partial(what_if.tab, study, result is not None, period)
     else:

@@ -11,6 +11,7 @@ from lcglm_core.core.study import Study
 from lcglm_core.network.fit import estimate_network
 from lcglm_core.network.forecast.changes import check, unchanged
 from lcglm_core.network.forecast.result import forecast
+from lcglm_core.network.observe.one_class import OneClass
 from lcglm_core.network.result import NetworkResult
 
 _FIT_SHARE = 0.8
@@ -31,6 +32,8 @@ class _Fits:
 
 def estimate_with_changes(study: Study, progress: Progress) -> NetworkResult:
     assert isinstance(study.data, NetworkData) and isinstance(study.model, NetworkModel)
+    if isinstance(study.data, OneClass):
+        return estimate_with_changes(replace(study, data=study.data.whole[0]), progress).seen_as(study)
     fits, model = study.data.keep("fits", None, _Fits), unchanged(study.model)
     if model == study.model:
         return fits.add(model, estimate_network(study, progress))

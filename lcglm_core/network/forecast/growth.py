@@ -1,7 +1,7 @@
 """The matrix after growth. Trips that were made before keep their destinations."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,15 @@ class Grown:
     @cached_property
     def after(self) -> Floats:
         return self.factor * self.before + self.added
+
+    def part(self, before: Floats) -> "Grown":
+        """The growth of some of the trips, which have the same share of those added as they had before."""
+        before = np.pad(before, (0, len(self.before) - len(before)))
+        share = np.full(before.shape, before.sum() / (self.before.sum() or 1))
+        np.divide(before, self.before, out=share, where=self.before > 0)
+        return replace(
+            self, before=before, additions=sparse.csr_array(self.additions.multiply(share.reshape(1, -1)))
+        )
 
     def added_draws(self, sums: sparse.csr_array) -> Floats:
         """(k, draws): how (k, n × n) sums of cells stray, if each lot keeps its total but not its pattern."""

@@ -17,7 +17,6 @@ from lcglm_core.network.forecast.changes import Roads
 from lcglm_core.network.forecast.rerouting import Shift, Side
 from lcglm_core.network.forecast.spread import Moments, Spread, reach, shifted
 from lcglm_core.network.methods.equilibrium.constants import MISCODING
-from lcglm_core.network.methods.solution import Posterior
 from lcglm_core.network.posterior.roads import route_links
 
 _HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0}
@@ -26,17 +25,21 @@ _LEAST_CHANCE = 0.01
 
 
 class Outcome:
-    def __init__(self, shift: Shift, roads: Roads, posterior: Posterior) -> None:
-        self.shift, self.roads, self._posterior = shift, roads, posterior
+    def __init__(self, shift: Shift, roads: Roads, whole: "Outcome | None" = None) -> None:
+        """`whole` is that of all vehicles, if the shift is of one class."""
+        self.shift, self.roads, self._whole = shift, roads, whole
         self.base, self.period = shift.traffic.result, shift.traffic.period
         self._level, self._zones = self.base.model.level, np.array(roads.data.zones, dtype=object)
+
+    def of_class(self, name: str) -> "Outcome":
+        return Outcome(self.shift.of_class(name), self.roads, self)
 
     @cached_property
     def spread(self) -> Spread:
         model = self.base.model
         assert isinstance(model, NetworkModel)
         miscoding = MISCODING["link"] if model.link_spread is None else model.link_spread
-        return Spread.of(self.shift, self.roads, self.shift.traffic.draws(self._posterior), miscoding)
+        return Spread.of(self.shift, self.roads, miscoding)
 
     @cached_property
     def moved(self) -> Floats:
@@ -77,6 +80,9 @@ class Outcome:
             )
         for name in ("change", "change_lower", "change_upper"):
             columns[name] = np.where(unknown & (roads.closed | (change == 0)), np.nan, columns[name])
+        if self._whole:
+            whole = self._whole.links.set_index("link").reindex(ids)
+            columns |= {name: whole[name].to_numpy() for name in ("over_capacity", "over_capacity_before")}
         if roads.graph:
             columns["time"] = np.where(roads.closed, np.nan, after.time)
             columns["saturation"] = after.load / after.coded_capacity

@@ -61,8 +61,8 @@ class Shift:
     """(P, 2)."""
     old_pairs: Ints
     """Where the traffic's pairs are among them."""
-    pcu: Floats
-    """For each pair, of its mean vehicle."""
+    per_pcu: Floats
+    """For each pair, the vehicles shown in one passenger car unit of all its traffic."""
     routes: RouteSet
     pair: Ints
     fitted: Ints
@@ -76,6 +76,28 @@ class Shift:
     @cached_property
     def incidence(self) -> sparse.csr_array:
         return self.routes.incidence(len(self.before.flow))
+
+    def of_class(self, name: str) -> "Shift":
+        """One class's part, which takes the same routes as all the others."""
+        traffic = self.traffic.of_class(name)
+        grown = self.grown.part(np.nan_to_num(traffic.result.flows(traffic.period).estimate))
+        part = (grown.after / np.maximum(self.grown.after, 1e-300))[*self.pairs.T]
+        fitted = np.bincount(self.fitted, traffic.vehicles, len(self.routes))
+        was = np.bincount(self.pair, fitted, len(self.pairs))
+
+        def side(whole: Side, trips: Floats) -> Side:
+            vehicles = whole.share * trips[self.pair]
+            return replace(whole, trips=trips, vehicles=vehicles, flow=self.incidence.T @ vehicles)
+
+        return replace(
+            self,
+            traffic=traffic,
+            grown=grown,
+            per_pcu=self.per_pcu * part,
+            before=side(self.before, was),
+            after=side(self.after, self.after.trips * part),
+            lost=self.lost * part,
+        )
 
 
 def shift(traffic: Traffic, roads: Roads, model: NetworkModel) -> Shift:
@@ -92,10 +114,8 @@ def shift(traffic: Traffic, roads: Roads, model: NetworkModel) -> Shift:
 
     size = len(journeys.pairs)
     was = np.bincount(journeys.pair[fitted.journey], traffic.vehicles, size)
-    pcu = np.ones(size)
-    pcu[old_pairs] = np.divide(
-        old.trips, was[old_pairs], out=np.ones(len(old_pairs)), where=was[old_pairs] > 0
-    )
+    pcu = np.full(size, old.trips.sum() / was.sum() if was.any() else 1.0)
+    pcu[old_pairs] = np.divide(old.trips, was[old_pairs], out=pcu[old_pairs], where=was[old_pairs] > 0)
     wanted = grown.factor[*journeys.pairs.T] * was + grown.added[*journeys.pairs.T]
     if roads.graph and roads.new.any():
         # Trips that had no path stood in the matrix without loading the roads, until a link joined them up.
@@ -159,7 +179,7 @@ def shift(traffic: Traffic, roads: Roads, model: NetworkModel) -> Shift:
         grown=grown,
         pairs=journeys.pairs,
         old_pairs=old_pairs,
-        pcu=pcu,
+        per_pcu=1 / pcu,
         routes=routes,
         pair=pair,
         fitted=of_fitted,

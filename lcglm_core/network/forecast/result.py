@@ -1,6 +1,8 @@
 """A network study with what-if changes."""
 
 from dataclasses import dataclass, fields
+from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -31,6 +33,15 @@ class ForecastResult(NetworkResult):
     def link_table(self) -> pd.DataFrame:
         """The study's links, and then the new ones."""
         return self._outcomes[0].roads.data.links
+
+    def seen_as(self, study: Study) -> Self:
+        view = super().seen_as(study)
+        name = view.vehicle_class
+        outcomes = self._once(
+            ("outcomes", name), lambda: tuple(each.of_class(name) for each in self._outcomes)
+        )
+        vars(view).update(base=self.base.for_class(name), _outcomes=outcomes)
+        return view
 
     def flows(self, period: int = 0) -> Flows:
         assert isinstance(self.model, NetworkModel)
@@ -112,32 +123,20 @@ class ForecastResult(NetworkResult):
         return pd.DataFrame(ends | flows.cells(rows, columns)._asdict() | {"complete": complete[shown]})
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        labelled = [name for name in ("date", "period") if any(getattr(p, name) for p in self.periods)]
-        return super().tables() | {
-            table.__name__: pd.concat(
-                [
-                    table(index).assign(**{label: getattr(period, label) for label in labelled})
-                    for index, period in enumerate(self.periods)
-                ],
-                ignore_index=True,
-            )
-            for table in (self.totals, self.times, self.capacity, self.lost)
-        }
+        own = self.totals, self.times, self.capacity, self.lost
+        return super().tables() | {table.__name__: self._stacked(table) for table in own}
 
 
 def forecast(base: NetworkResult, study: Study, progress: Progress) -> ForecastResult:
     """`base` is the fit of the study without its changes, which have been checked."""
     assert isinstance(base.model, NetworkModel)
     model = base.model.model_copy(update={key: getattr(study.model, key) for key in KEYS})
-    roads, solution, outcomes = Roads.of(base.system().data, model), base._solution, []
+    roads, outcomes = Roads.of(base.system().data, model), []
     with one_pool():
         for period in range(len(base.periods)):
             progress(period / len(base.periods), "Finding where the traffic goes…")
-            traffic = base._once(
-                ("traffic", period),
-                lambda period=period: Traffic.of(base, period, solution.route_flows(period)),  # type: ignore[misc]
-            )
-            outcomes.append(Outcome(shift(traffic, roads, model), roads, solution.posteriors[period]))
+            traffic = base._once(("traffic", period), partial(Traffic.of, base, period))
+            outcomes.append(Outcome(shift(traffic, roads, model), roads))
     unsettled = remarks.unsettled(outcomes) if base.converged else []
     held = {field.name: getattr(base, field.name) for field in fields(base) if field.init}
     return ForecastResult(

@@ -51,27 +51,27 @@ class Spread:
     totals: Moments
 
     @classmethod
-    def of(cls, shift: Shift, roads: Roads, draws: tuple[Floats, Floats], link_spread: float) -> "Spread":
-        """`draws` are the traffic's. A new link is taken to be miscoded by `link_spread`."""
-        grown, new, cells = shift.grown, int(roads.new.sum()), shift.pairs.T
-        of_new = link_spread * signs(np.random.default_rng(2), 2 * new, tuned.DRAWS)
-        parts = zip(np.split(draws[1], 2), np.split(of_new, 2), strict=True)
+    def of(cls, shift: Shift, roads: Roads, link_spread: float) -> "Spread":
+        """A new link is taken to be miscoded by `link_spread`."""
+        draws, grown, cells = shift.traffic.draws, shift.grown, shift.pairs.T
+        of_new = link_spread * signs(np.random.default_rng(2), 2 * int(roads.new.sum()), tuned.DRAWS)
+        parts = zip(np.split(draws.corrections, 2), np.split(of_new, 2), strict=True)
         corrections = np.vstack([rows for part in parts for rows in part])
         added = grown.added_draws(indicators(cells[0] * len(grown.before) + cells[1], grown.before.size))
         before, after = (_Derivative(shift, side, roads) for side in (shift.before, shift.after))
         batches = []
         for first in range(0, tuned.DRAWS, _BATCH):
             some = slice(first, first + _BATCH)
-            trips = np.zeros((len(shift.pairs), _BATCH))
-            trips[shift.old_pairs] = draws[0][:, some]
-            later = grown.factor[*cells][:, None] * trips + shift.pcu[:, None] * added[:, some]
+            trips = np.zeros((2, len(shift.pairs), _BATCH))
+            trips[:, shift.old_pairs] = draws.units[:, some], draws.vehicles[:, some]
+            later = grown.factor[*cells][:, None] * trips + added[:, some]
             drawn = before(trips, corrections[:, some]), after(later, corrections[:, some])
             batches.append([np.array(Moments.of(*each)) for each in zip(*drawn, strict=True)])
         return cls(*(Moments(*sum(each)) for each in zip(*batches, strict=True)))
 
 
 class _Derivative:
-    """Of one side's figures, with respect to trips (in passenger car units) and corrections."""
+    """Of one side's figures, with respect to corrections and to trips: car units, and then vehicles."""
 
     def __init__(self, shift: Shift, side: Side, roads: Roads) -> None:
         self._shift, self._side, at = shift, side, side.model
@@ -84,12 +84,13 @@ class _Derivative:
     def __call__(self, trips: Floats, corrections: Floats) -> _Drawn:
         shift, side, direct = self._shift, self._side, self._effects @ corrections
         # Trips keep the fitted shares, and the model says only how they would move between routes.
-        routes = self._shares @ trips
+        routes = self._shares @ trips[0]
         if self._response:
-            routes[side.rows] += self._response.routes(trips, direct) - self._response.shares @ trips
+            routes[side.rows] += self._response.routes(trips[0], direct) - self._response.shares @ trips[0]
         links = loads = shift.incidence.T @ routes
-        if np.ptp(shift.pcu) > 1e-9:
-            routes /= shift.pcu[shift.pair, None]
+        if shift.traffic.result.classes:
+            mix = trips[1] - shift.per_pcu[:, None] * trips[0]
+            routes = routes * shift.per_pcu[shift.pair, None] + self._shares @ mix
             links = shift.incidence.T @ routes
         times = direct + self._slope[:, None] * loads
         totals = routes.sum(axis=0), side.time @ links + side.flow @ times, self._length @ links

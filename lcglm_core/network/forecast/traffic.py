@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from lcglm_core.core.settings import NetworkModel
 from lcglm_core.network.forecast import constants as tuned
 from lcglm_core.network.forecast.changes import routable
 from lcglm_core.network.methods.solution import Posterior
+from lcglm_core.network.observe.start import fleet_of
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.network.supply.assignment import Assignment, equilibrate
 from lcglm_core.network.supply.delay import Delays, capacity_hours, delays
@@ -23,6 +24,16 @@ from lcglm_core.numerics.sampling import signs
 
 _RANK = 256
 """So many directions of a covariance are drawn jointly, and what is left of each variance on its own."""
+
+
+class Draws(NamedTuple):
+    """Departures from the fit, a column a draw."""
+
+    units: Floats
+    """Of each pair's passenger car units."""
+    vehicles: Floats
+    """Of its vehicles, of the class that is shown."""
+    corrections: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,14 +53,15 @@ class Traffic:
     """On each of `routes`; 0 where the fit cannot tell."""
 
     @classmethod
-    def of(cls, result: NetworkResult, period: int, solution_flows: Floats) -> "Traffic":
+    def of(cls, result: NetworkResult, period: int) -> "Traffic":
+        """`result` is of all vehicles."""
         system, model, state = result.system(period), result.model, result.equilibrium(period)
         assert isinstance(model, NetworkModel)
         given, hours = system.paths.routes, capacity_hours(model, system.schedule.hours[period])
         rows = np.flatnonzero(np.diff(given.starts))
         routes = RouteSet(np.arange(len(given.table)), given.starts, given.steps.astype(np.int32)).take(rows)
         ends = np.column_stack([system.paths.origin[rows], system.paths.destination[rows]])
-        vehicles = np.nan_to_num(solution_flows[rows])
+        vehicles = _vehicles(result, period)[rows]
         data, needed = routable(system.data)
         if state:
             at, coded = state.assignment, state.coded
@@ -62,7 +74,13 @@ class Traffic:
             at = Assignment.empty(graph, graph.journeys(ends), coded, model.route_sensitivity)
         routes = replace(routes, journey=_journeys_of(routes, ends, at))
         if not state:
-            at = replace(at, trips=np.bincount(at.journeys.pair[routes.journey], vehicles, len(at.trips)))
+            fleet = fleet_of(system.data)
+            units = (
+                vehicles
+                if fleet is None
+                else fleet.pcu @ [_vehicles(result.for_class(name), period)[rows] for name in fleet.names]
+            )
+            at = replace(at, trips=np.bincount(at.journeys.pair[routes.journey], units, len(at.trips)))
             at = at if needed else equilibrate(at)
         return cls(
             result=result,
@@ -80,15 +98,28 @@ class Traffic:
         """Of each of `routes`."""
         return self.at.journeys.pair[self.routes.journey]
 
-    def draws(self, posterior: Posterior) -> tuple[Floats, Floats]:
-        """Departures from the fit of each pair's trips and of the corrections, a column a draw."""
-        if state := self.result.equilibrium(self.period):
-            flows, corrections = state.draws
-            return flows[: len(self.at.trips), : tuned.DRAWS], corrections[:, : tuned.DRAWS]
+    def of_class(self, name: str) -> "Traffic":
+        result = self.result.for_class(name)
+        return replace(self, result=result, vehicles=_vehicles(result, self.period)[self.rows])
+
+    @cached_property
+    def draws(self) -> Draws:
+        result, some = self.result, np.s_[: len(self.at.trips), : tuned.DRAWS]
+        if state := result.equilibrium(self.period):
+            units, corrections = state.draws
+            return Draws(
+                units[some], state.vehicle_draws(result._vehicle)[some], corrections[:, : tuned.DRAWS]
+            )
+        posterior = result._posterior(self.period)
         pair = np.full(len(posterior.mean), -1)
         pair[self.rows] = self.pair
         sums = scale_columns(indicators(pair, len(self.at.trips)).T.tocsr(), np.nan_to_num(posterior.mean))
-        return _drawn(posterior, sums), np.zeros((2 * len(self.coded.free), tuned.DRAWS))
+        vehicles = _drawn(posterior, sums)
+        return Draws(vehicles, vehicles, np.zeros((2 * len(self.coded.free), tuned.DRAWS)))
+
+
+def _vehicles(result: NetworkResult, period: int) -> Floats:
+    return np.nan_to_num(result._solution.route_flows(period, result._vehicle))
 
 
 def _without_network(routes: RouteSet, ends: Ints, links: int) -> Assignment:

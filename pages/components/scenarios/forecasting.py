@@ -26,7 +26,7 @@ def tab(study: Study, result: Result | None, period: int) -> None:
     needed = data.keep("obstacle", None, lambda: obstacle(data))
     if isinstance(result, ForecastResult):
         sentence, tables = fits.remember(
-            study,
+            result.study,
             ("forecast", period, cost_unit(study)),
             "Working out the ranges…",
             lambda _: (forecasts.sentence(result, period), forecasts.tables(result, period)),

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, special
 
+from benchmarks import classes
 from lcglm_core import InputError, estimate, load_study, make_study, save_study
 from lcglm_core.network.forecast import fit
 
@@ -213,3 +214,21 @@ def test_given_routes_grow_without_a_network_but_need_one_to_divert():
     links = pd.DataFrame(TWO_WAYS, columns=["link", "from_node", "to_node", "cost"])
     after = links_of(make_study(routes=routes, counts=counts, links=links), closed=["bridge"])
     assert after["change"].tolist() == pytest.approx([-100, 100, 100], rel=1e-3)
+
+
+@pytest.mark.parametrize("model", [{}, {"route_choice": "fixed"}])
+def test_classes_divert_together_and_add_up(model):
+    study = classes.two_classes(classes.town(0, 6, congested=True), 0).with_model(**model)
+    base = estimate(study)
+    busiest = base.links().nlargest(1, "estimate")["link"].item()
+    result = estimate(study.with_model(closed=[busiest], growth=[{"zones": ["z1"], "add_origins": 200}]))
+    tables = result.tables()
+    whole = tables["links_all_vehicles"].set_index("link")["change"]
+    assert tables["links"].groupby("link")["change"].sum()[whole.index].tolist() == pytest.approx(
+        whole.tolist(), abs=1e-6
+    )
+    lorries, before = (each.for_class("hgv").links().set_index("link") for each in (result, base))
+    assert lorries["before"][before.index].tolist() == pytest.approx(before["estimate"].tolist())
+    assert lorries.loc[busiest, "change"] == pytest.approx(-before.loc[busiest, "estimate"])
+    assert estimate(result.for_class("hgv").study).links().set_index("link").equals(lorries)
+    assert tables["flows"]["estimate"].sum() == pytest.approx(base.flows().estimate.sum() + 200)
