@@ -110,14 +110,15 @@ def draw(study: Study, result: Result | None) -> None:
                 show=route_controls.plus_or_minus,
             )
         _count_error(model, used, learnt=chosen.get("count_error", model.count_error) == "estimate")
-    if method.adjusts_seed:
+    if method.seed_setting(model) or model.seed_source == "observed":
         with st.expander("More about the seed"):
-            if data.seed is not None:
-                _seed_source(model, used)
-            _spread(model, used, "level_spread")
-            _spread(model, used, "slope_spread")
-            _frozen(data, model)
-    elif method.zone_terms:
+            _seed_source(model, used)
+            if method.adjusts_seed:
+                _spread(model, used, "level_spread")
+                _spread(model, used, "slope_spread")
+            if method.freezes:
+                _frozen(data, model)
+    if method.zone_terms:
         with st.expander("Zones that behave alike"):
             _same_zones(data, model)
     with st.expander("Routes and unexplained traffic"):

@@ -10,6 +10,7 @@ from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.text import RANGE, span, trips
 from lcglm_core.core.units import cost_words
 from lcglm_core.figures.drawing import Map
+from lcglm_core.figures.forecasts import new_ends
 from lcglm_core.figures.maps import Colouring, link_map
 from lcglm_core.figures.roads import corrections_map, saturation_map, slower
 from lcglm_core.network.forecast.result import ForecastResult
@@ -52,9 +53,7 @@ def _colours(links: pd.DataFrame) -> list[str]:
 def _coloured(result: NetworkResult, links: pd.DataFrame, colour: str, **options: Any) -> Map:
     data = result.study.data
     assert isinstance(data, NetworkData)
-    if isinstance(result, ForecastResult):
-        new = result.link_table.iloc[len(data.links) :]
-        options["added"] = {k: (a, b) for k, a, b in new[["link", "from_node", "to_node"]].to_numpy()}
+    options["added"] = new_ends(result)
     if colour == "Saturation":
         return saturation_map(data, links, **options)
     if colour == "Corrections":

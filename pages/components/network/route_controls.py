@@ -18,7 +18,7 @@ def roads(data: NetworkData, model: NetworkModel, used: NetworkModel, method: Me
     """For a study whose routes are generated. `used` has the automatic choices filled in."""
     controls.choice(
         "**Routes**",
-        used.route_choice,
+        str(used.route_choice),
         {"equilibrium": "Respond to traffic", "fixed": "Fixed"},
         controls.setting("route_choice"),
         key="route_choice",
