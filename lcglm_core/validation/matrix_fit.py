@@ -108,11 +108,11 @@ def _line_checks(
     ]
 
 
-def change_check(name: str, new: float, old: float, limit: float, source: str) -> Check:
+def change_check(name: str, new: float, old: float, limit: float, source: str, unit: str = "") -> Check:
     change = new / old - 1 if old > 1e-9 else np.nan
     size = against(abs(change), limit, scale=100)
     sign = "" if not size.strip("0.") else "−" if change < 0 else "+"
-    words = f"{number(new)} against {number(old)} ({sign}{size}%)"
+    words = f"{number(new)} against {number(old)}{f' {unit}' * bool(unit)} ({sign}{size}%)"
     return _check(name, change, words, f"within {number(100 * limit)}%", within(change, limit), source)
 
 
@@ -142,7 +142,7 @@ def _trip_ends(matrix: Floats) -> Floats:
 
 
 def seed_checks(
-    data: ZoneData, flows: Flows, seed: Floats, estimate: Floats, criteria: Criteria
+    data: ZoneData, flows: Flows, seed: Floats, estimate: Floats, criteria: Criteria, unit: str = ""
 ) -> tuple[list[Check], pd.DataFrame | None]:
     """TAG's tests of how far estimation moved the matrix, and the sector pairs that moved most."""
     # Cells that are empty in both would flatter R².
@@ -155,7 +155,9 @@ def seed_checks(
     if flows.costs is not None:
         lengths = zip(trip_length(estimate, flows.costs), trip_length(seed, flows.costs), strict=True)
         for name, (new, old) in zip(("mean", "standard deviation"), lengths, strict=True):
-            checks.append(change_check(f"Trip length: {name}", new, old, criteria.trip_length_within, "TAG"))
+            checks.append(
+                change_check(f"Trip length: {name}", new, old, criteria.trip_length_within, "TAG", unit)
+            )
     if not has_sectors(data):
         return checks, None
     check, moved = _sectors(data, flows, seed, estimate, criteria.sector_within)
@@ -163,13 +165,13 @@ def seed_checks(
 
 
 def seed_section(
-    data: ZoneData, flows: Flows, criteria: Criteria, *, sampled: bool = False
+    data: ZoneData, flows: Flows, criteria: Criteria, *, sampled: bool = False, unit: str = ""
 ) -> Section | None:
     """A `sampled` seed gets no verdicts."""
     if data.seed is None:
         return None
     estimate, seed = paired(flows, data.seed)
-    checks, sectors = seed_checks(data, flows, seed, estimate, criteria)
+    checks, sectors = seed_checks(data, flows, seed, estimate, criteria, unit)
     old_ends, new_ends = _trip_ends(seed), _trip_ends(estimate)
     names = zone_names(data, data.zones)
     worst = np.argsort(-np.abs(new_ends - old_ends), kind="stable")[:WORST]

@@ -8,6 +8,7 @@ from lcglm_core.core.bands import classify
 from lcglm_core.core.data import Floats
 from lcglm_core.core.results import Flows, Result
 from lcglm_core.core.text import number, percent, trips, zone_names
+from lcglm_core.core.units import cost_unit
 from lcglm_core.matrix.result import MatrixResult
 from lcglm_core.validation.count_fit import percent_rmse
 from lcglm_core.validation.criteria import Check, Criteria, Section, share_against, within
@@ -52,7 +53,11 @@ def observed_section(result: Result, flows: Flows, criteria: Criteria) -> Sectio
         band = classify(costs, lower, upper)
         ratio = coincidence_ratio(*(np.bincount(band, m[costed]).astype(float) for m in (estimate, observed)))
         checks.append(coincidence_check(ratio, criteria))
-        checks.append(change_check("Mean trip length", new, old, criteria.trip_length_within, "FHWA"))
+        checks.append(
+            change_check(
+                "Mean trip length", new, old, criteria.trip_length_within, "FHWA", cost_unit(result.study)
+            )
+        )
     new, old = np.trace(estimate) / estimate.sum(), np.trace(observed) / observed.sum()
     if (new > 0 or old > 0) and dict(result.model).get("pairs") in (None, "all"):
         limit = criteria.intrazonal_within

@@ -9,6 +9,7 @@ import pandas as pd
 from lcglm_core.core.messages import listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.results import Result
+from lcglm_core.core.units import cost_unit
 from lcglm_core.matrix.result import single
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.validation import advice, count_fit, matrix_fit, observed_fit, parts
@@ -78,7 +79,11 @@ def review(result: Result, period: int = 0, criteria: Criteria | None = None) ->
         sections["observed"] = replace(observed, checks=[*observed.checks, *pooled])
     sections["bands"] = matrix_fit.band_section(result, criteria)
     sections["seed"] = matrix_fit.seed_section(
-        matrix_fit.comparable(result, flows, period), flows, criteria, sampled=matrix_fit.is_sampled(result)
+        matrix_fit.comparable(result, flows, period),
+        flows,
+        criteria,
+        sampled=matrix_fit.is_sampled(result),
+        unit=cost_unit(result.study),
     )
     for key in ("observed", "seed") if several else ():
         if section := sections[key]:

@@ -107,8 +107,6 @@ def test_cancel_stops_a_slow_fit_and_brings_back_the_last_result(chromium, tmp_p
         user.page.get_by_text("Ranges and checks").click()
         user.keyed("level").get_by_role("slider").press("ArrowLeft")
         user.page.get_by_role("button", name="Cancel").wait_for()
-        user.page.wait_for_timeout(1000)
-        user.page.screenshot(path="/tmp/dash/1.png")
         user.click("Cancel")
         assert user.keyed("level").get_by_test_id("stSliderThumbValue").inner_text() == "95%"
         assert user.traces("heatmap") == before and not user.errors()

@@ -18,7 +18,8 @@ def test_one_click_in_the_table_or_on_the_map_changes_how_a_count_is_used(visit,
     assert not barriers(user.page, ".stHtml")
     user.tab("Count sites")
 
-    user.keyed("count_reason").get_by_role("textbox").fill("Roadworks <b>that</b> week")
+    with user.rerun():
+        user.keyed("count_reason").get_by_role("textbox").fill("Roadworks <b>that</b> week")
     grid = user.keyed("site_table").bounding_box()
     with user.rerun():
         user.page.mouse.click(grid["x"] + 0.535 * grid["width"], grid["y"] + 50, delay=100)

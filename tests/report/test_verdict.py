@@ -85,12 +85,6 @@ def test_an_observed_figure_that_the_fit_was_given_is_no_independent_test(model,
     assert {c.name.split()[0] for c in checks if c.independent and c.passed is not None} == independent
 
 
-def test_ranges_whose_width_came_from_the_observed_matrix_are_not_tested_independently(example):
-    result = estimate(example("city/study"))
-    assert result.spread_from == "observed"
-    assert not review(result).sections["observed"].checks[0].independent
-
-
 def test_a_seed_that_differs_only_in_level_is_explained_so():
     section = review(matrix({}, seed=TRIPS * 0.8)).sections["seed"]
     failing = sum(check.passed is False for check in section.checks)

@@ -102,9 +102,12 @@ def test_the_ranges_are_judged_at_their_own_level():
     assert review(result).sections["observed"].checks[0].target == "at least 40%"
 
 
-def test_a_spread_learnt_from_the_observed_matrix_is_no_independent_test():
-    notes = review(fitted(costs=COSTS, observed=SEED)).sections["observed"].notes
-    assert any("not independent" in note for note in notes)
+def test_a_spread_learnt_from_the_observed_matrix_is_no_independent_test(example):
+    # The small matrix has too few cells to learn from.
+    for result, learnt in ((estimate(example("city/study")), True), (fitted(observed=SEED), False)):
+        section = review(result).sections["observed"]
+        assert any("not independent" in note for note in section.notes) == learnt
+        assert section.checks[0].independent != learnt
 
 
 def test_margins_alone_allow_no_test():

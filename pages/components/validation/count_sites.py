@@ -57,17 +57,24 @@ def _sites(result: NetworkResult, tests: Review) -> pd.DataFrame:
     )
 
 
-def show(result: NetworkResult, tests: Review, period: int) -> None:
-    data, table = result.study.data, _sites(result, tests)
-    assert isinstance(data, NetworkData)
-    chosen = table["link"] == st.session_state.get(_SITE)
+@st.fragment
+def _reason_box() -> None:
+    # A click on the table or the map does not make the browser send the text, so it is sent as it is typed.
     st.text_input(
         "Reason for the next change",
         key=_REASON,
         max_chars=300,
+        live=True,
         placeholder="Such as “roadworks that week”. Left blank, the count's GEH is recorded",
         help="It is saved with the study and printed in the report.",
     )
+
+
+def show(result: NetworkResult, tests: Review, period: int) -> None:
+    data, table = result.study.data, _sites(result, tests)
+    assert isinstance(data, NetworkData)
+    chosen = table["link"] == st.session_state.get(_SITE)
+    _reason_box()
     _table(pd.concat([table[chosen], table[~chosen]]).head(_MOST_ROWS))
     st.caption(
         "A count that is set aside is neither fitted nor tested; one kept for validation is only tested. "
