@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 import streamlit as st
 
+from benchmarks import classes
 from lcglm_core.figures.roads import gap_words, slower
 from lcglm_core.fitting import estimate
 from lcglm_core.network.methods.equilibrium import pattern
@@ -61,7 +62,9 @@ def test_the_map_shows_saturation_and_corrections(open_page, town, result, layer
     tips = {mark["link"]: mark["tip"] for mark in layers(app)["targets"]}
     assert f"% of capacity: {100 * links.loc[fullest, 'saturation']:.0f}" in tips[fullest]
     assert app.dataframe[0].value["link"].iloc[0] == fullest
-    show(app, "Map", map_colour="Corrections", link_menu="Mill_Bridge_E")
+    largest = show(app, "Map", map_colour="Corrections").dataframe[0].value
+    assert largest["link"].iloc[0] == links["correction"].idxmax()
+    show(app, "Map", link_menu="Mill_Bridge_E")
     assert f"made that time {slower(links.loc['Mill_Bridge_E', 'correction'])}" in words(app)
 
 
@@ -146,6 +149,15 @@ def test_a_forecast_is_not_compared_with_the_counts(open_page, town, layers, wor
         assert "Before your changes" in words(show(app, "Map", map_colour=colour, link_menu="Mill_Bridge_E"))
     for tab in TABS[1:]:
         assert not show(app, tab).error
+
+
+def test_classes_have_their_own_counts_and_road_space(open_page):
+    study = classes.two_classes(classes.town(0, 8, congested=True), 0)
+    app = open_page("Network", study, network_tab="Counts")
+    assert set(app.dataframe[0].value["vehicles"]) == {"All", *classes.PCU}
+    first = estimate(study).classes[0]
+    sizes = {name: each.pcu for name, each in model(show(app, "Map", pcu_0=1.5)).classes.items()}
+    assert sizes == classes.PCU | {first: 1.5} and not app.error
 
 
 def test_factors_and_gaps_in_words():

@@ -87,6 +87,7 @@ def draw(study: Study, result: Result | None) -> None:
     if data.routes is None:
         with st.container(key="card_roads"):
             route_controls.roads(data, model, used, method)
+            route_controls.road_space(data, used, result.classes if result else tuple(model.classes))
     with st.container(key="card_design"):
         if method.adjusts_seed:
             _spread(model, used, "cell_spread")

@@ -115,6 +115,14 @@ def loaded_map(result: NetworkResult, period: int) -> None:
                 {"link": "Fullest links", "full": full},
                 height=_panel_height(len(fullest), 0),
             )
+        elif colour == "Corrections":
+            # A link that was made much slower has little traffic left, and so is thin on the map.
+            largest = links.loc[np.log(links["correction"]).abs().nlargest(50).index]
+            charts.table(
+                largest[["link"]].assign(change=largest["correction"].map(slower)),
+                {"link": "Largest corrections", "change": "Its time is"},
+                height=_panel_height(len(largest), 0),
+            )
         else:
             columns = {"link": "Busiest links", "estimate": "Vehicles"}
             charts.table(busiest.head(50)[list(columns)], columns, height=_panel_height(len(busiest), 0))

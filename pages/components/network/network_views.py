@@ -64,15 +64,20 @@ def counts(result: NetworkResult, period: int) -> None:
         "All periods", key="all_counts", help="Show the counts of every date and period."
     ):
         table = result.counts()
-    plot, coded = counts_plot(table, height=screen.height()), _differs_as_coded(table)
-    charts.plot(with_as_coded(plot, table) if coded else plot, "counts", "Fitted against observed counts")
+    named, classed = table, "class" in table and (table["class"] != "").any()
+    if classed:
+        table = table.assign(vehicles=table["class"].replace("", "All"))
+        named = table.assign(link=table["link"] + " (" + table["class"].replace("", "all vehicles") + ")")
+    plot, coded = counts_plot(named, height=screen.height()), _differs_as_coded(table)
+    charts.plot(with_as_coded(plot, named) if coded else plot, "counts", "Fitted against observed counts")
     st.caption(
         f"Bars are {percent(result.model.level)} {CREDIBLE}s. "
         + ("Crosses are what the same trips give on the network without its corrections. " if coded else "")
         + "The worst matches head the table."
     )
     table = table.assign(gap=table["estimate"] - table["count"], role=table["role"].map(ROLES))
-    columns = ["link", "date", "period", "role", "count", "estimate", "lower", "upper", "gap", "slack"]
+    columns = ["link", "vehicles"] if classed else ["link"]
+    columns += ["date", "period", "role", "count", "estimate", "lower", "upper", "gap", "slack"]
     columns += ["as_coded"] if coded else []
     columns = [c for c in columns if c in ("count", "estimate") or table[c].astype(bool).any()]
     charts.table(

@@ -1,8 +1,13 @@
 """The assumptions about roads and the routes over them."""
 
+from collections.abc import Sequence
+from functools import partial
+
+import streamlit as st
+
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.settings import NetworkModel
-from lcglm_core.core.text import number, percent
+from lcglm_core.core.text import markdown, number, percent
 from lcglm_core.network.methods.method import Method
 from lcglm_core.network.supply.delay import can_be_congested
 from pages.components.shared import controls, state
@@ -50,6 +55,30 @@ def roads(data: NetworkData, model: NetworkModel, used: NetworkModel, method: Me
             "period has fewer than it lasts: about 2.5 for a three-hour peak, and 10 for a day.",
             automatic="From the length of the counts",
             show=number,
+        )
+
+
+def road_space(data: NetworkData, used: NetworkModel, classes: Sequence[str]) -> None:
+    """How much each class of vehicle adds to congestion, where there can be any."""
+    if not classes or not _congested(data, used):
+        return
+    stated = {name.casefold(): each.pcu for name, each in used.classes.items()}
+    sizes = {name: stated.get(name.casefold(), 1.0) for name in classes}
+
+    def resize(name: str, pcu: float) -> None:
+        # Once the setting names one class, only those that it names are estimated.
+        state.change_model(classes={k: {"pcu": size} for k, size in (sizes | {name: pcu}).items()})
+
+    for place, (name, pcu) in enumerate(sizes.items()):
+        st.number_input(
+            f"Road space of one {markdown(name)}, in cars",
+            min(0.1, pcu),
+            max(10.0, pcu),
+            step=0.1,
+            format="%g",
+            required=True,
+            help="Its passenger car units (PCU): about 2 for a lorry or a bus. Capacities are in cars.",
+            **controls.bound(f"pcu_{place}", float(pcu), partial(resize, name)),
         )
 
 
