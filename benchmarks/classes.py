@@ -2,17 +2,21 @@
 
     python -m benchmarks.classes [draws]
 
-The studies are synthetic, on fixed routes and in equilibrium. Error is the summed absolute error over all
-trips, and the score is the interval score of the range for actual trips, likewise.
+The studies are synthetic, on fixed routes and in equilibrium; the last table samples real trip tables.
+Error is the summed absolute error over all trips, and the score is the interval score of the range for
+actual trips, likewise.
 """
 
 import sys
 from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import trials
+from benchmarks.measure import SHARED
 from lcglm_core import Study, estimate
 from lcglm_core.core.data import Floats
 from lcglm_core.core.network_data import NetworkData
@@ -58,7 +62,7 @@ def town(draw: int, zones: int = 20, *, congested: bool = False) -> Town:
     network = trials.with_roads("town", tuple(f"z{k}" for k in range(zones)), places, car)
     data, use, ends = network.data, network.use, (network.origin, network.destination)
     if congested:
-        units = sum(PCU[name] * each for name, each in trips.items())
+        units = np.sum([PCU[name] * each for name, each in trips.items()], axis=0)
         busy = use.T @ units[ends]
         links = data.links.assign(capacity=0.6 * busy + 0.5 * busy.mean())
         data = replace(data, links=links, routes=None)
@@ -136,6 +140,22 @@ def judged(result: Result, truth: Floats) -> dict[str, float]:
     }
 
 
+def real_surveys(draws: int) -> list[dict[str, Any]]:
+    """Published trip tables, sampled, with simulated counts on their shortest routes."""
+    rows = []
+    for network in (trials.tntp("Sioux Falls"), trials.tntp("Anaheim"), trials.new_york()):
+        truth = np.zeros((len(network.data.zones),) * 2)
+        truth[network.origin, network.destination] = network.trips
+        for draw, sample in product(range(draws), (0.01, 0.1)):
+            trial = trials.flawed(network, "zone", draw, 0.4)
+            seen = np.random.default_rng(draw).poisson(sample * trial.seed)
+            study = replace(trial, seed=seen / sample).study()
+            for source in ("observed", "model"):
+                labels = {"table": network.name, "sample": f"{sample:.0%}", "way": source}
+                rows.append(labels | judged(estimate(study.with_model(seed_source=source)), truth))
+    return rows
+
+
 def main(draws: int = 4) -> None:
     classes, surveys = [], []
     for routes in ("given", "equilibrium"):
@@ -156,7 +176,7 @@ def main(draws: int = 4) -> None:
                     result = estimate(surveyed(place, draw, sample).with_model(seed_source=source))
                     labels = {"routes": routes, "sample": f"{sample:.0%}", "way": source}
                     surveys.append(labels | judged(result, np.sum(list(place.trips.values()), axis=0)))
-    for table in map(pd.DataFrame, (classes, surveys)):
+    for table in map(pd.DataFrame, (classes, surveys, *([real_surveys(draws)] if SHARED.exists() else []))):
         print(table.groupby(list(table.columns[:-3]), sort=False).mean().unstack(sort=False).round(3), "\n")
 
 

@@ -111,7 +111,7 @@ def _unseen(solution: Solution) -> Doubt | None:
 
 def _outsized(solution: Solution) -> Doubt | None:
     """Effects that are fitted on the counted routes can multiply up absurdly on the others."""
-    largest = max(system.plain.samples[period].y.max() for period, system in enumerate(solution.systems))
+    largest = max(system.samples[period].y.max() for period, system in enumerate(solution.systems))
     found: dict[str, float] = {}
     for period, system in enumerate(solution.systems):
         flows, seed = solution.route_flows(period), system.paths.plain.seed

@@ -129,6 +129,22 @@ def test_each_class_keeps_the_pattern_of_its_own_seed(tiny):
     np.testing.assert_array_equal(result.for_class("hgv").seed()[0, 1:], [100, 0, 300])
 
 
+def test_a_seed_s_classes_are_added_up_until_they_are_asked_for(tiny):
+    study = tiny(ROADS, {"north": 1000}, data=seeds(car=[900, 500, 100], hgv=[100, 0, 300]))
+    result = estimate(study)
+    (doubt,) = result.warnings
+    assert result.classes == () and estimate(study.with_model(**doubt.remedy[1])).classes == ("car", "hgv")
+
+
+def test_a_what_if_is_split_by_class(congested):
+    link = congested.links().nlargest(1, "estimate")["link"].iloc[0]
+    changed = estimate(congested.study.with_model(closed=[link], growth=[{"origins": 1.1}]))
+    car, hgv, both = (on_links(changed, name)["estimate"] for name in ("car", "hgv", ""))
+    np.testing.assert_allclose(car.add(hgv, fill_value=0)[both.index], both, atol=1e-6)
+    grown, before = (each.for_class("hgv").flows().estimate.sum() for each in (changed, congested))
+    assert grown == pytest.approx(1.1 * before, rel=0.01)
+
+
 def test_classes_share_the_road_by_their_car_units(congested):
     units = sum(pcu * on_links(congested, name)["estimate"] for name, pcu in PCU.items())
     links, at = congested.study.data.links.set_index("link"), congested.equilibrium().assignment

@@ -29,6 +29,14 @@ def class_names(data: NetworkData, model: NetworkModel, findings: list[Finding])
     seeded = [name for name in dict.fromkeys(name for _, name in data.seeds) if name]
     heeded = filter(None, classes_of(data.counts[data.counts["role"] != "ignore"]))
     asked = _spelt([*model.classes, *dict.fromkeys(heeded)], [*counted, *seeded])
+    if len(seeded) > 1 and not asked:
+        doubt = Doubt(
+            f"The seed's classes, {listed(seeded)}, were added up, since the counts have none.",
+            "They can be estimated apart, though only the seed then tells one from another.",
+            effect=0.1,
+            remedy=("Estimate each class", {"classes": {name: {"pcu": 1.0} for name in seeded}}),
+        )
+        findings.append(Finding("warning", doubt))
     # A seed whose classes are none of these is split some other way, such as by purpose.
     seeded = seeded if set(_spelt(seeded, asked)) & set(asked) else []
     names = _spelt([*asked, *seeded], asked)
@@ -42,7 +50,10 @@ def class_names(data: NetworkData, model: NetworkModel, findings: list[Finding])
         advice = "Give the counts a column for each class, or the seed a matrix for each, under these names."
         findings.append(Finding("warning", Doubt(lead, advice, effect=0.6)))
         return tuple(name for name in names if name in told)
-    if len(untold) > 1:
+    if len(untold) == 1:
+        note = f"The class {untold[0]} is not counted, so it is what the others leave of all vehicles."
+        findings.append(Finding("note", note))
+    elif untold:
         lead = f"Nothing tells {listed(untold)} apart, so they share what the other classes leave equally."
         advice = "Count one of them on its own, or make them one class."
         findings.append(Finding("warning", Doubt(lead, advice, effect=0.7)))
@@ -163,10 +174,11 @@ def about_classes(data: NetworkData, model: NetworkModel, fleet: Fleet) -> list[
         found.append(
             Finding("note", f"Capacities are in passenger car units, of which a vehicle takes: {sizes}.")
         )
-        if not model.classes:
+        stated = {OTHER, *(name.casefold() for name in model.classes)}
+        if unstated := [name for name in fleet.names if name.casefold() not in stated]:
             doubt = Doubt(
-                "Every class is taken to use as much road as a car, which understates the delays that heavy "
-                "vehicles cause.",
+                f"A vehicle of the class {listed(unstated)} is taken to use as much road as a car, which "
+                "understates the delays if it is heavy.",
                 "Give each class its passenger car units.",
                 effect=0.3,
             )

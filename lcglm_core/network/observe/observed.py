@@ -97,7 +97,8 @@ class Survey:
 def route_seeds(paths: Paths, zones: int) -> Floats:
     """(zones, zones): the seed of each pair, whether its routes or a matrix give it."""
     assert paths.seed is not None
-    return np.bincount(paths.origin * zones + paths.destination, paths.seed, zones**2).reshape(zones, zones)
+    seeds = np.bincount(paths.origin * zones + paths.destination, paths.seed, zones**2)
+    return seeds.astype(float).reshape(zones, zones)
 
 
 def with_shrunk_shares(paths: Paths, unit: float) -> Routes:

@@ -46,7 +46,9 @@ def advise(
     # Links in series tie, and the first by name is taken.
     open_ = open_[np.argsort(names[open_], kind="stable")]
     sample = system.samples[period]
-    share = (posterior.error_variance / np.maximum(sample.y, 1) ** 2)[sample.rows >= 0]
+    rows = sample.rows[sample.rows >= 0]
+    counts = system.data.counts["count"].to_numpy(float)[rows] * system.schedule.scales[rows]
+    share = posterior.error_variance[sample.rows >= 0] / np.maximum(counts, 1) ** 2
     noise = flow + np.median(share) * flow**2
 
     most = max(SHORTLIST + 4 * number, _ALL_WEIGHED // (len(mean) + len(keys)) // 4)

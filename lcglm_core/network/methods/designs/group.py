@@ -83,7 +83,7 @@ class Group:
         problem = self.settle(kappa)[2]
         precision = problem.precision * stiffness
         if steady := self.design.steady:
-            precision = add_diagonal(precision, 1.0 * (np.arange(precision.shape[0])[::-1] < steady))
+            precision = add_diagonal(precision, np.repeat([0.0, 1.0], [precision.shape[0] - steady, steady]))
         variance = problem.local_variance.copy()
         variance[: len(variance) - self.design.slacks] /= stiffness
         return replace(problem, precision=precision, local_variance=variance)
