@@ -57,9 +57,13 @@ def estimate_network(study: Study, progress: Progress) -> NetworkResult:
         df=float(solution.df),
         warnings=(
             *remarks.warnings(solution, fitted, seeded=method.adjusts_seed),
-            *remarks.about_seed(data, model, method),
+            *remarks.about_seed(data, model, method, "warning"),
         ),
-        notes=(*method.assumptions(system, model), *remarks.notes(solution)),
+        notes=(
+            *method.assumptions(system, model),
+            *remarks.notes(solution),
+            *remarks.about_seed(data, model, method, "note"),
+        ),
         coefficients=solution.coefficients,
         tld=trip_lengths(solution),
         periods=system.periods,

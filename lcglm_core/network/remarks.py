@@ -30,10 +30,11 @@ def warnings(solution: Solution, model: NetworkModel, *, seeded: bool) -> tuple[
     return tuple(filter(None, found))
 
 
-def about_seed(data: NetworkData, model: NetworkModel, method: Method) -> tuple[Doubt, ...]:
+def about_seed(data: NetworkData, model: NetworkModel, method: Method, level: str) -> list[str]:
     if model.seed_source == "observed" or not method.seed_setting(model):
-        return ()
-    return data.keep("looks counted", None, lambda: tuple(offer_switch(data)))
+        return []
+    found = data.keep("looks counted", None, lambda: offer_switch(data))
+    return [finding.message for finding in found if finding.level == level]
 
 
 def notes(solution: Solution) -> tuple[str, ...]:

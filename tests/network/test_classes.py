@@ -222,7 +222,7 @@ def test_the_tuned_constants_stay():
         "zone": (0.15, 0.4),
         "cell": (0.15, 0.4),
     }
-    assert further.SMALL_CLASS_POWER == 0.25
+    assert (further.SMALL_CLASS_POWER, further.THIN_SCALE) == (0.25, 0.3)
     assert vehicles.SPLIT_SPREADS == {"level": (0.3, 0.5), "road": (0.2, 0.5)}
     assert (classes.UNCLASSED, classes.LEAST_SHARE) == (0.03, 0.01)
     assert (observed.LEAST_EXPANSION, observed.MANY_EMPTY) == (2, 0.1)

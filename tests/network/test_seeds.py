@@ -75,7 +75,9 @@ def test_routes_may_hold_the_observed_trips(tiny):
 def test_an_observed_seed_must_exist_and_a_model_s_is_not_doubted(tiny):
     with pytest.raises(InputError, match="said to be observed"):
         estimate(tiny(ROADS, {"north": 800}, seed_source="observed"))
-    assert not any("looks like" in each for each in estimate(two_classes(town(0, 12), 0)).warnings)
+    modelled, full = estimate(two_classes(town(0, 12), 0)), estimate(surveyed(town(0, 12), 0, 1.0))
+    assert not any("looks like" in each for each in (*modelled.warnings, *modelled.notes, *full.warnings))
+    assert any("looks like counted trips" in each for each in full.notes)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lcglm_core.core.data import Floats
-from lcglm_core.core.messages import Doubt, InputError, counted
+from lcglm_core.core.messages import Doubt, Finding, InputError, counted
 from lcglm_core.core.network_data import NetworkData, Routes
 from lcglm_core.core.text import number, percent
 from lcglm_core.network.observe.paths import Paths
@@ -111,7 +111,7 @@ def with_shrunk_shares(paths: Paths, unit: float) -> Routes:
     return replace(paths.routes, table=table.drop(columns="seed").assign(share=share))
 
 
-def offer_switch(data: NetworkData) -> list[Doubt]:
+def offer_switch(data: NetworkData) -> list[Finding]:
     """Where a seed that is treated as a model looks like counted trips."""
     if (seed := data.seed) is None:
         return []
@@ -126,14 +126,13 @@ def offer_switch(data: NetworkData) -> list[Doubt]:
     ):
         return []
     empty = int(np.count_nonzero(allowed & (seed == 0) & ~np.eye(len(seed), dtype=bool)))
-    kept = (
-        f"its {counted(empty, 'empty cell')} get no trips" if empty else "its chance highs and lows are kept"
-    )
+    lead = f"{data.files.get('seed', 'The seed')} looks like counted trips but is treated as a model, so its "
+    if empty <= MANY_EMPTY * allowed.sum():
+        return [Finding("note", lead + "chance highs and lows are kept. If it was observed, say so.")]
     doubt = Doubt(
-        f"{data.files.get('seed', 'The seed')} looks like counted trips but is treated as a model, so "
-        f"{kept}.",
+        f"{lead}{counted(empty, 'empty cell')} get no trips.",
         'If it comes from tickets, a survey, number plates or phones, say so (seed_source = "observed").',
-        effect=0.6 if empty > MANY_EMPTY * allowed.sum() else 0.2,
+        effect=0.6,
         remedy=("Treat the seed as observed", {"seed_source": "observed"}),
     )
-    return [doubt]
+    return [Finding("warning", doubt)]

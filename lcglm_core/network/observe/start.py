@@ -36,6 +36,8 @@ class Sampling:
     """(layers, n, n)."""
     ends: Floats
     """(layers, 2n): of the origins' and destinations' totals, beyond what their cells account for."""
+    record: float
+    """The trips of the seed that one trip which was seen stands for."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

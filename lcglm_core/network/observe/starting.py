@@ -92,16 +92,15 @@ class _Starting:
             weighed = survey.weigh(whole, self.model.seed_sample, total)
             parts = survey.weigh_parts(seeds, weighed)
             layers = [parts.get(name, weighed) for name in names] if parts else [weighed]
-            sampling = Sampling(
-                *(np.array([getattr(each, part) for each in layers]) for part in ("cells", "ends"))
-            )
+            cells, ends = (np.array([getattr(each, part) for each in layers]) for part in ("cells", "ends"))
+            sampling = Sampling(cells, ends, weighed.unit * weighed.factor)
             # What the classes leave of the whole is no sum of differences between two shrunk tables.
             left = np.maximum(whole - sum(seeds[name] for name in parts), 0)
             rest = survey.weigh_parts({"": left}, weighed).values() if parts else [weighed]
             seeds = {name: each.seed for name, each in parts.items()}
             whole = np.sum([*seeds.values(), *(each.seed for each in rest)], axis=0)
             routes = with_shrunk_shares(self._paths, weighed.unit) if by_route else routes
-            sample = min(1 / (weighed.unit * weighed.factor), 1.0)
+            sample = min(1 / sampling.record, 1.0)
             remarks += [Finding("note", f"{time}: {note}" if times else note) for note in weighed.notes]
         if names:
             fleet, whole = fleet_for(names, self.model, self._levels(None, hourly=True), whole, seeds)

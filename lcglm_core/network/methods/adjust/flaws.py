@@ -29,10 +29,10 @@ class Flaws:
     A frozen flow helps to describe the seed, but belongs to no column or group, and so cannot move.
     """
 
-    def __init__(
-        self, paths: Paths, flows: Ints, zones: int, slacks: Floats, *, observed: bool = False
-    ) -> None:
+    def __init__(self, paths: Paths, flows: Ints, zones: int, slacks: Floats, *, record: float = 0.0) -> None:
+        """`record` is what one trip that was seen counts for, if the seed was observed."""
         assert paths.seed is not None
+        observed = record > 0
         seed = paths.seed[flows]
         keys, cell = np.unique(paths.origin[flows] * zones + paths.destination[flows], return_inverse=True)
         trips = np.bincount(cell, seed).astype(float)
@@ -51,7 +51,8 @@ class Flaws:
         parts = {
             "level": np.ones((len(keys), 1)),
             "cost": cells.slopes,
-            "seed": cells.centred(np.log(trips))[:, None],
+            # Below one record a cell is all pattern, and its misfit says nothing of the large cells.
+            "seed": cells.centred(np.log(trips + record))[:, None],
             "curve": cells.curves,
             "corridor": _corridors(cells, districts),
         }

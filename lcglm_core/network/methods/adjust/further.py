@@ -20,6 +20,9 @@ own, and where it starts from the split in the counts, which knows nothing of de
 KNOWN = {"sampling": 1.0, "split": CLASS_SCALES["level"][1]}
 """Spreads that are not learnt. A sample's size gives the first. The second would be learnt from the very
 counts that set the split, and so come to nothing in a period that has no counts by class."""
+THIN_SCALE = 0.3
+"""Cells in which a survey saw next to nothing rest on the pattern, which may miss them all alike, or one by
+many times its size. Unless they have errors of their own, counts on quiet roads would move the busy cells."""
 SMALL_CLASS_POWER = 0.25
 """A class's own seed is the worse the smaller the class: its spreads go as its share to minus this power, as
 a cell's do with its trips."""
@@ -33,7 +36,7 @@ class FurtherFlaws(Flaws):
     ) -> None:
         by_class = paths.by_class
         plain, place = np.unique(flows if by_class is None else by_class.flow[flows], return_inverse=True)
-        super().__init__(paths.plain, plain, zones, slacks, observed=sampling is not None)
+        super().__init__(paths.plain, plain, zones, slacks, record=sampling.record if sampling else 0.0)
         assert paths.seed is not None
         self._own_seed = np.concatenate([paths.seed[flows], slacks])
         self._lift = indicators(np.append(place, len(plain) + np.arange(len(slacks))), len(self._seed))
@@ -87,6 +90,12 @@ class FurtherFlaws(Flaws):
             tuple(components),
         )
 
+    @property
+    def _length(self) -> Floats:
+        """(cells, 1): log cost, with a mean of 0 and a spread of 1."""
+        logs = self._cells.slopes[:, :1]
+        return logs / max(self._cells.spread(logs), 1e-6)
+
     def _each(self, columns: sparse.csr_array, weights: Floats) -> sparse.csr_array:
         """The columns, once for each column of (classes, k) weights."""
         stacked = sparse.hstack([scale_rows(columns, each[self._vehicle]) for each in weights.T], "csr")
@@ -96,7 +105,7 @@ class FurtherFlaws(Flaws):
     def _of_classes(self) -> Iterator[tuple[Component, sparse.csr_array | None]]:
         fleet, cells = self._fleet, self._cells
         assert fleet is not None
-        length = cells.slopes[:, :1] / max(cells.spread(cells.slopes[:, 0]), 1e-6)
+        length = self._length
         # A split that was guessed says nothing of the total. Seeds of their own may each be wrong apart.
         weights = (
             fleet.contrasts()
@@ -126,3 +135,8 @@ class FurtherFlaws(Flaws):
         ends = self._each(ends, np.eye(layers)) if layers > 1 else ends
         component = Component("sample", "sampling", 1.0, local={block: variances})
         yield component, ends @ sparse.diags_array(np.sqrt(sampling.ends.ravel()))
+        thin = sampling.record / (sampling.record + cells.trips)
+        smooth = sparse.csr_array(thin[:, None] * np.column_stack([np.ones(len(thin)), self._length]))
+        yield Component("pattern", "thin cells", THIN_SCALE), self._of_flows @ smooth
+        local = {"cell": thin * sampling.record / np.maximum(cells.trips, 1e-6 * sampling.record)}
+        yield Component("thin cell", "thin cells", THIN_SCALE, local=local), None
