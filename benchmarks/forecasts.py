@@ -26,16 +26,18 @@ BUSY = 0.1
 """Closures are drawn from this share of the used links, those with most traffic."""
 LARGE = 0.1
 """Ranges are judged on real changes above this share of the closed link's flow."""
+DELAYED = 0.05
+"""And on the pairs whose time really changes by more than this share."""
 
 
-def loaded(roads: Roads, trips: Floats, closed: int | None = None) -> tuple[Floats, float]:
-    """Every link's flow in user equilibrium, and the vehicles' total time."""
+def loaded(roads: Roads, trips: Floats, closed: int | None = None) -> tuple[Floats, Floats]:
+    """Every link's flow in user equilibrium, and every pair's time."""
     kept = np.arange(len(roads.links)) != closed
-    links = roads.links[kept]
-    flow = np.zeros(len(kept))
-    flow[kept] = replace(roads, links=links).assign(trips, GAP).links.flow
+    roads, flow = replace(roads, links=roads.links[kept]), np.zeros(len(kept))
+    assigned, links = roads.assign(trips, GAP), roads.links
+    flow[kept] = assigned.links.flow
     delay = (links["alpha"] * (flow[kept] / links["capacity"]) ** links["beta"]).fillna(0)
-    return flow, float(flow[kept] @ (links["cost"] * (1 + delay)))
+    return flow, roads.use(assigned) @ (links["cost"] * (1 + delay)).to_numpy()
 
 
 def closures(case: Trial, draw: int) -> Iterator[int]:
@@ -64,13 +66,21 @@ def judged(case: Trial, draw: int, number: int, **model: Any) -> Iterator[dict[s
         real, size = changes.pop("real"), before["real"][0][link]
         large, sure = np.abs(real) > LARGE * size, (lower > 0) | (upper < 0)
         missed = np.maximum(lower - real, 0) + np.maximum(real - upper, 0)
-        total, real_total = result.totals().iloc[1], after["real"][1] - before["real"][1]
+        delay, zones = after["real"][1] - before["real"][1], np.array(case.real.zones)
+        total, real_total = result.totals().iloc[1], case.real.trips @ delay
+        pairs = pd.MultiIndex.from_arrays([zones[case.real.origin], zones[case.real.destination]])
+        times = result.times().set_index(["origin", "destination"]).reindex(pairs)
+        delayed = np.abs(delay) > DELAYED * before["real"][1]
         yield {name: np.sqrt(np.mean((change - real) ** 2)) for name, change in changes.items()} | {
             "large": large.sum(),
             "held": (missed[large] == 0).sum(),
             "score": np.mean((upper - lower + 40 * missed)[large]) / size,
             "sure": sure.sum(),
             "right way": (np.sign(real) == np.sign(changes["ours"]))[sure].sum(),
+            "delayed": delayed.sum(),
+            "delays held": ((times["change_lower"] <= delay) & (delay <= times["change_upper"]))[
+                delayed
+            ].sum(),
             "total held": total["change_lower"] <= real_total <= total["change_upper"],
         }
 
@@ -87,6 +97,7 @@ def summary(rows: pd.DataFrame) -> pd.Series:
             "large changes held": rows["held"].sum() / rows["large"].sum(),
             "interval score": rows["score"].mean(),
             "sure, and the right way": rows["right way"].sum() / rows["sure"].sum(),
+            "pairs' delays held": rows["delays held"].sum() / rows["delayed"].sum(),
             "total time held": rows["total held"].mean(),
             "closures": len(rows),
         }

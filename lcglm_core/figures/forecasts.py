@@ -22,8 +22,9 @@ _CHANGE = Colouring(
     "diverging",
     1,
     faded="unsure",
-    faded_title="Pale: the range includes no change",
+    faded_title="Pale: could be a gain or a loss",
 )
+_SIGNS = {"Closed": "#c81e2d", "Changed": "#f2c230", "New": "#12a382"}
 _MOST_LABELS = 12
 
 
@@ -55,13 +56,19 @@ def change_map(
             f"Range of the change: {signed(low)} to {signed(high)}\nBefore: {trips(before)}"
             for low, high, before in links[["change_lower", "change_upper", "before"]].to_numpy()
         ]
-        table, colour = links[["link", "estimate", "change", "unsure"]].assign(tip=tips), _CHANGE
+        # A closed link loses all its traffic, which would leave the roads that gain it looking faint.
+        closed = links["link"].isin(getattr(result.model, "closed", ()))
+        most = max(links["change"][~closed].abs().fillna(0).to_numpy().max(initial=0), 1)
+        table = links[["link", "estimate", "change", "unsure"]].assign(
+            tip=tips, width=links["change"].clip(-most)
+        )
+        colour = replace(_CHANGE, limit=most)
     else:
-        table, colour = result.links(period)[["link", "estimate"]], Colouring()
+        table, colour = result.links(period)[["link", "estimate"]].eval("width = estimate"), Colouring()
     drawn = link_map(
         data,
         table,
-        width=colour.column,
+        width="width",
         colour=colour,
         highlight=selected,
         highlight_title="Selected",
@@ -89,7 +96,7 @@ def _signs(result: NetworkResult, drawn: Map) -> list[dict[str, object]]:
             signs[link] = about | {
                 "position": part_way(line["path"], 0.5),
                 "radius": 5,
-                "colour": [200, 30, 45],
+                "colour": channels(_SIGNS[words[link]]),
             }
             if len(signs) <= _MOST_LABELS:
                 signs[link]["label"] = words[link]

@@ -128,7 +128,10 @@ def headline_figures(results: Mapping[str, Result], period: int = 0) -> pd.DataF
         figures = {"Total trips": trips(headline.total)}
         if headline.external > 0:
             figures["Trips across the boundary"] = trips(headline.external)
-        if np.isfinite(headline.mean_cost):
+        # A forecast does not change the costs from which the mean is taken; its vehicle hours say more.
+        if np.isfinite(headline.mean_cost) and not any(
+            isinstance(each, ForecastResult) for each in results.values()
+        ):
             figures[f"Mean trip cost, {cost_unit(result.study) or 'cost units'}"] = number(
                 headline.mean_cost, 4
             )

@@ -7,6 +7,7 @@ from lcglm_core.core.messages import counted, listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.text import number, percent, span, trips
 from lcglm_core.core.units import cost_unit
+from lcglm_core.network.forecast.outcome import UNKNOWN_LENGTH
 from lcglm_core.network.forecast.result import ForecastResult
 from lcglm_core.scenarios.cells import pair_labels
 from lcglm_core.scenarios.roads import road_table
@@ -36,7 +37,7 @@ def changed_links(result: ForecastResult, period: int = 0) -> pd.DataFrame:
     new = "the new link " + links["link"]
     return links.assign(
         road=names["road"].fillna(new.str.removesuffix(":reverse")),
-        label=names["label"].fillna(new.str.replace(":reverse", ", the other way")),
+        label=names["label"].fillna(new.str.replace(":reverse", " (the other way)")),
         new=names["road"].isna(),
         unsure=~((links["change_lower"] > 0) | (links["change_upper"] < 0)),
     )
@@ -79,7 +80,7 @@ def finding(result: ForecastResult, period: int = 0) -> str:
         )
         size = trips(abs(row.change))
         clauses.append(
-            f"{row.label} {size} ({span(*limits)})"
+            f"{row.label} with {size} ({span(*limits)})"
             if clauses
             else f"{row.label} {verb} most, {size} vehicles (between {listed(map(trips, limits))})"
         )
@@ -107,13 +108,26 @@ def _capital(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def totals_table(result: ForecastResult, period: int = 0) -> pd.DataFrame:
+def _totals(result: ForecastResult, period: int) -> pd.DataFrame:
+    """With a `name`. A distance whose unit is not known is given against 100 before."""
     table = result.totals(period)
+    figures = ["before", "after", "change", "change_lower", "change_upper"]
+    indexed = (table["unit"] == UNKNOWN_LENGTH) & (table["before"] > 0)
+    table.loc[indexed, figures] = 100 * table.loc[indexed, figures].div(table["before"][indexed], axis=0)
+    units = table["unit"].mask(indexed, "before = 100")
+    return table.assign(
+        name=[_MEASURES[measure].format(unit) for measure, unit in zip(table["measure"], units, strict=True)]
+    )
+
+
+def totals_table(result: ForecastResult, period: int = 0) -> pd.DataFrame:
+    table = _totals(result, period)
     table = table[
         (table["measure"] != "trips") | (table["change"].abs() >= _LEAST_CHANGE) | (len(table) == 1)
     ]
-    names = [_MEASURES[measure].format(unit) for measure, unit in table[["measure", "unit"]].to_numpy()]
-    return pd.DataFrame({"Whole network": names, "Before": list(map(trips, table["before"]))} | _range(table))
+    return pd.DataFrame(
+        {"Whole network": list(table["name"]), "Before": list(map(trips, table["before"]))} | _range(table)
+    )
 
 
 def roads_table(result: ForecastResult, period: int = 0, most: int = 10) -> pd.DataFrame:
@@ -176,11 +190,10 @@ def ranges_note(result: ForecastResult) -> str:
 def headline_figures(result: ForecastResult, period: int, *, changed: bool) -> dict[str, str]:
     """For a comparison of scenarios: the figures after the changes, or else those of the fit before them."""
     figures, links = {}, result.links(period)
-    for row in result.totals(period).query("measure != 'trips'").itertuples():
-        name = _MEASURES[row.measure].format(row.unit)
-        figures[name] = trips(row.after if changed else row.before)
+    for row in _totals(result, period).query("measure != 'trips'").itertuples():
+        figures[row.name] = trips(row.after if changed else row.before)
         limits = f"{signed(row.change)} ({signed(row.change_lower)} to {signed(row.change_upper)})"
-        figures[f"{name}: change"] = limits if changed else "–"
+        figures[f"{row.name.partition(',')[0]}: change"] = limits if changed else "–"
     if "saturation" in links and links["saturation"].any():
         over = links["over_capacity" if changed else "over_capacity_before"] > _LIKELY
         figures["Likely to be over capacity"] = counted(int(over.sum()), "link")

@@ -164,7 +164,7 @@ class Roads:
         if nodes is not None:
             nodes = nodes.assign(zone=nodes["zone"].mask(nodes["node"].isin(zones), nodes["node"]))
         data = replace(data, links=links, nodes=nodes, zones=(*data.zones, *zones))
-        length = _lengths(data, new)
+        length = _length(data, new)
         data = replace(data, links=links.assign(cost=links["cost"].mask(closed, np.inf) * factors[0]))
         graph = None if needed else Graph(data)
         return cls(
@@ -188,7 +188,7 @@ class Roads:
         )
 
 
-def _lengths(data: NetworkData, new: np.ndarray) -> Floats | None:
+def _length(data: NetworkData, new: np.ndarray) -> Floats | None:
     """As coded, or else as drawn. A link with neither is as long as others of its cost."""
     drawn = link_lengths(data) if data.nodes is not None and "from_node" in data.links else np.nan * new
     length = np.array(data.links.get("length", drawn), dtype=float)

@@ -19,6 +19,7 @@ from lcglm_core.network.forecast.spread import Moments, Spread, reach, shifted
 from lcglm_core.network.methods.equilibrium.constants import MISCODING
 from lcglm_core.network.posterior.roads import route_links
 
+UNKNOWN_LENGTH = "length units"
 _HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0}
 _LEAST_FLOW = 1e-9
 _LEAST_CHANCE = 0.01
@@ -38,7 +39,8 @@ class Outcome:
     def spread(self) -> Spread:
         model = self.base.model
         assert isinstance(model, NetworkModel)
-        miscoding = MISCODING["link"] if model.link_spread is None else model.link_spread
+        usual = float(np.hypot(MISCODING["link"], MISCODING["road"]))
+        miscoding = usual if model.link_spread is None else model.link_spread
         return Spread.of(self.shift, self.roads, miscoding)
 
     @cached_property
@@ -137,7 +139,7 @@ class Outcome:
             "unit": [
                 "trips",
                 "hours" if unit in _HOURS else unit or "cost units",
-                "km" if drawn_in_km else "length units",
+                "km" if drawn_in_km else UNKNOWN_LENGTH,
             ],
         }
         known = [True, self.roads.graph is not None, length is not None]

@@ -10,6 +10,7 @@ from lcglm_core.core.text import markdown
 from lcglm_core.core.units import cost_unit
 from lcglm_core.figures.forecasts import TITLE, change_map
 from lcglm_core.network.forecast.changes import obstacle
+from lcglm_core.network.forecast.remarks import HELD
 from lcglm_core.network.forecast.result import ForecastResult
 from lcglm_core.network.result import NetworkResult
 from lcglm_core.scenarios import forecasts
@@ -100,4 +101,6 @@ def _details(result: ForecastResult, tables: dict[str, pd.DataFrame]) -> None:
         with columns[place in (1, 2)]:
             st.subheader(heading, anchor=False)
             reporting.part("table", table, True)
-    reporting.bullets([*result.notes[len(result.base.notes) :], changes.APPLIED])
+    reporting.bullets(
+        [*(note for note in result.notes if note not in (*result.base.notes, HELD)), changes.APPLIED]
+    )
