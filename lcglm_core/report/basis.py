@@ -66,7 +66,7 @@ def _seed(result: Result) -> str:
 def _of_network(result: Result, data: NetworkData) -> list[str]:
     model, roles = result.model, data.counts["role"]
     assert isinstance(result, NetworkResult) and isinstance(model, NetworkModel)
-    parts = [counted(int((roles == "fit").sum()), "count")]
+    parts = [counted(int((result.counts()["role"] == "fit").sum()), "count")]
     if aside := int((roles == "ignore").sum()):
         parts[0] += f" (with {aside:,} more set aside)"
     if data.origins is not None or data.destinations is not None:

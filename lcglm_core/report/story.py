@@ -221,7 +221,8 @@ def _matrix_cards(result: Result, sectors: pd.DataFrame | None) -> list[Card]:
 
 
 def _forecast_cards(result: ForecastResult, period: int) -> list[Card]:
-    roads, totals = forecasts.roads_table(result, period), forecasts.totals_table(result, period)
+    roads = forecasts.roads_table(result, period, most=len(result.link_table))
+    totals = forecasts.totals_table(result, period)
     cards = [
         Card("Largest gain on a road", limits, f"{road}\nEstimate {change}, from {before}")
         for road, before, change, limits in roads[roads["Change"].str.startswith("+")].head(1).to_numpy()

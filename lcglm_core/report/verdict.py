@@ -1,14 +1,15 @@
 """One verdict on a result, for every page and the report: what it passes and fails, and what it rests on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from lcglm_core.core.messages import counted, listed
+from lcglm_core.core.messages import listed
 from lcglm_core.core.results import Result
 from lcglm_core.matrix.result import single
 from lcglm_core.report.basis import basis, is_illustration
 from lcglm_core.report.doubts import MISLEADING, UNUSABLE, doubts_of
 from lcglm_core.scenarios.compare import as_calibrated
+from lcglm_core.validation.count_fit import AS_CODED
 from lcglm_core.validation.criteria import Check
 from lcglm_core.validation.review import Review, score
 
@@ -52,15 +53,23 @@ def verdict(result: Result, tests: Review, period: int = 0) -> Verdict:
         grade, headline = "stop", "Do not rely on these numbers until the first warning is dealt with."
     elif grave := sum(doubt.effect >= MISLEADING for doubt in doubts):
         grade = "caution" if grade == "pass" else grade
-        headline += f" Mind the {counted(grave, 'warning') if grave > 1 else 'warning'}."
+        which = f"{grave} warnings" if grave > 1 else "warning"
+        headline += f" Mind the {'first ' * (grave < len(doubts))}{which}."
     tallies = (Tally(section.title, *tests.tally(key)) for key, section in tests.sections.items())
-    failed = tuple(
-        Check(f"{section.title}: {check.name}", check.value, check.target, False, check.source)
-        for section in tests.sections.values()
-        for check in section.checks
-        if check.passed is False
-    )
-    return Verdict(grade, headline, rests, tuple(each for each in tallies if each.made), failed)
+    return Verdict(grade, headline, rests, tuple(each for each in tallies if each.made), _failed(tests))
+
+
+def _failed(tests: Review) -> tuple[Check, ...]:
+    failed = []
+    for section in tests.sections.values():
+        above = ""
+        for check in section.checks:
+            # A name that begins with dots goes on from the last that did not.
+            name = check.name.replace("…", above.partition(" that ")[0], 1)
+            above = above if check.name.startswith("…") else check.name
+            if check.passed is False:
+                failed.append(replace(check, name=f"{section.title}: {name}"))
+    return tuple(failed)
 
 
 def _on_tests(result: Result, tests: Review) -> tuple[Grade, str]:
@@ -71,7 +80,11 @@ def _on_tests(result: Result, tests: Review) -> tuple[Grade, str]:
     opening = "An illustration, not a measurement. " * is_illustration(result)
     if not made:
         return "untested", f"{opening}Not tested against any observation.{moved}"
-    if passed < made:
+    failed = [check for key in observed for check in tests.sections[key].checks if check.passed is False]
+    if failed and all(check.name.endswith(AS_CODED) for check in failed):
+        corrected = "Meets the counts once the network is corrected, but not as it is coded"
+        return "caution", f"{corrected}: see Corrections, on the Network page.{moved}"
+    if failed:
         failing = [f"the {tests.sections[key].title.lower()}" for key, (a, b) in observed.items() if a < b]
         share = f"Fails {made - passed} of {made} tests" if passed else score(0, made).capitalize()
         return "caution", f"{opening}{share} against observations, on {listed(failing)}.{moved}"

@@ -90,7 +90,7 @@ def test_roanoke_counts_with_a_closure(shared, begin, finish):
     press(user, "close")
     text = finish(user, clicks=9)
     assert re.search(r"If link 6503 is closed.* gains most, [\d,]+ vehicles \(between", text)
-    assert "It rests on 504 counts, a seed matrix" in text and "on the network as coded" in text
+    assert " of 504)" in text and "on the network as coded" in text
 
 
 def test_chongqing_bus_line(shared, begin, finish, tmp_path):

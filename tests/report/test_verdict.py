@@ -12,6 +12,8 @@ from lcglm_core.report.doubts import as_doubt, in_order, in_words
 from lcglm_core.report.html import render_report
 from lcglm_core.report.story import tell
 from lcglm_core.report.verdict import verdict
+from lcglm_core.validation.count_fit import AS_CODED
+from lcglm_core.validation.criteria import Check
 from lcglm_core.validation.review import review
 
 ZONES = list("ABC")
@@ -66,6 +68,15 @@ def test_only_counts_that_the_fit_did_not_see_earn_a_pass(held_back, role, grade
 )
 def test_a_warning_lowers_the_verdict_by_its_effect(effect, grade):
     assert judged(road(910), Doubt("Something is odd.", effect=effect)).grade == grade
+
+
+def test_failing_only_as_coded_is_called_so():
+    result = road(910)
+    tests = review(result)
+    tests.sections["counts"].checks.append(Check(f"… that pass {AS_CODED}", "50%", "over 85%", False))
+    given = verdict(result, tests)
+    assert given.grade == "caution" and "corrected, but not as it is coded" in given.headline
+    assert given.failed[0].name == "Counts: Validation link counts that pass on the network as coded"
 
 
 def test_a_fit_that_did_not_converge_passes_nothing():

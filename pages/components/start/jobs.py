@@ -48,7 +48,7 @@ JOBS = (
         "You have traffic counts and a road network or routes, and usually an older matrix.",
         "network",
         (
-            Example("congested", "study", "Synthetic river town", "Queues, and three miscoded links."),
+            Example("congested", "study", "Synthetic river town", "Queues, and some miscoded links."),
             Example("town", "study", "Synthetic town", "An old matrix and new counts, one of them faulty."),
             Example("leicester", "laplacian", "Leicester", "The paper's nine counts, with no old matrix."),
         ),
