@@ -18,10 +18,13 @@ from benchmarks import trials
 from lcglm_core import estimate, make_study
 from lcglm_core.network.methods.adjust import constants as adjust
 from lcglm_core.network.methods.designs import constants as designs
+from lcglm_core.network.methods.equilibrium import constants as equilibrium
+from tests.network.equilibrium.test_posterior import simulated
 
 STORED = Path(__file__).with_name("constants.json")
 TOLERANCE = 1e-6
 BY_VALUE = {
+    equilibrium: {"PATTERN_SETTLED": 0.1, "UNSETTLED": 1, "MOST_PROBED": 5000, "DRAWS": 128},
     adjust: {
         "LEAST_SPARE_CELLS": 20,
         "LEAST_PAIRED_CELLS": 40,
@@ -93,6 +96,12 @@ def _dated():
     return _with(study, counts=pd.concat(dates, ignore_index=True))
 
 
+def _congested():
+    study = simulated(1, miscoding=0.3)[0]
+    links = study.data.links
+    return _with(study, links=links.assign(type=np.resize(["street", "avenue", "lane"], len(links))))
+
+
 def _fork(counts, seeds=(200, 300), **model):
     routes = {"origin": ["A", "A"], "destination": ["B", "C"], "links": ["trunk left", "trunk right"]}
     counts = pd.DataFrame({"link": ["trunk", "left", "right"], "count": counts})
@@ -100,6 +109,7 @@ def _fork(counts, seeds=(200, 300), **model):
 
 
 STUDIES = {
+    equilibrium: {"congested": _congested},
     adjust: {
         "surveyed": _surveyed,
         "modelled": lambda: _region("gravity", severity=2.0),
@@ -126,6 +136,8 @@ def answer(method, name):
     routes = result.routes()[["estimate", "lower", "upper"]].fillna(0).to_numpy()
     tried = [] if result.cv_curve is None else [result.cv_curve["loss"].sum()]
     slack = result.counts()["slack"].sum() if result.model.slack else 0.0
+    if result.equilibrium():
+        routes = result.links()[["estimate", "lower", "upper"]].to_numpy()
     weights = np.random.default_rng(0).uniform(0.1, 2, len(routes)) ** 3
     return [*(weights @ np.log(routes + 2)).tolist(), len(result.warnings), sum(tried), slack]
 

@@ -41,8 +41,8 @@ class Posterior(ABC):
     def covariance_times(self, columns: Floats) -> Floats:
         """The covariance of `log(flows)` times (len(mean), k) columns."""
 
-    def local_variance(self, flows: Floats) -> Floats | None:
-        """Of roads with these flows, from traffic that no route stands for; None if the model has none."""
+    def road_variance(self, flows: Floats) -> Floats | None:
+        """Of roads with these flows, from routes that were not found; None if the model has none."""
         return None
 
     def ranges(self, sums: sparse.csr_array, level: float, scatter: Floats | None = None) -> Ranges:

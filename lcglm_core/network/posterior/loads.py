@@ -48,13 +48,13 @@ class Loads:
         return Ranges(*(np.where(lost, np.nan, part) for part in found))
 
     def on_roads(self, sums: sparse.csr_array, *, slacks: sparse.csr_array | None = None) -> Ranges:
-        """The same for sums that are the traffic at places, which may have local traffic besides."""
+        """The same for sums that are the traffic at places, which routes that were not found may also pass."""
         found = self.ranges(sums, slacks=slacks)
         everyone = found.estimate
         if self.paths.by_class is not None:
             classes = self.paths.gather()
             everyone = (sums @ classes.T).sign() @ (classes @ np.nan_to_num(self.mean))
-        if (variance := self.posterior.local_variance(everyone)) is None:
+        if (variance := self.posterior.road_variance(everyone)) is None:
             return found
         return widened(found, variance * (found.estimate / np.maximum(everyone, 1e-300)) ** 2, self.level)
 

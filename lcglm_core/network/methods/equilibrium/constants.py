@@ -1,14 +1,13 @@
 """The tuned constants of the fit in equilibrium. tests/network/test_constants.py fails when any moves."""
 
-MISCODING = {"link": 0.07, "road": 0.07, "type": 0.05, "hours": 0.05, "local": 0.03}
+MISCODING = {"link": 0.07, "road": 0.07, "type": 0.05, "hours": 0.05}
 """The error to expect, before any count is seen: in the time or capacity of one link, of both directions of a
-road, and of a whole type of road; and in all capacities together. Last, local traffic as a share of a
-typical count."""
-LOCALITY = 4
-"""Two sites share local traffic as this power of the correlation of their journeys, so only neighbours do."""
-LEAST_LOCAL = 0.05
-"""A link that the routes all but miss may have as much local traffic as one with this share of a count."""
-CURVATURE = 0.15
+road, and of a whole type of road; and in all capacities together."""
+UNSEEN_ROUTES = 0.2
+LEAST_UNSEEN = 0.05
+"""The linear response knows only the routes that were found. Others add to a link's variance: this share of
+the miscoding's, times the mean count, times the link's flow plus that second share of the mean count."""
+CURVATURE = 0.1
 """Flows bend away from their linear response to corrections, by about this share of its variance. Without
 it, a fit to real counts chases each one with corrections that do not deliver, and never settles."""
 PROBE_SPREAD = 0.3
@@ -25,7 +24,7 @@ LONGEST_CORRECTION = 0.3
 """No round changes a link's log time or capacity by more; the derivative says little of what lies beyond."""
 LEARNING_ROUNDS = 4
 """The spreads barely move after so many rounds, and a round that learns costs thrice one that does not."""
-STEPS = (1.0, 0.8, 0.7, 0.6, 0.5)
+STEPS = (1.0, 0.8, 0.7, 0.55)
 """The share of each round's step that is taken. Routes come and go, so full steps would swing."""
 SETTLED = 0.25
 """The fit ends when the next step would move the counted flows by this share of their standard errors."""
@@ -41,5 +40,5 @@ LEAST_SCALE = 0.5
 otherwise seem exact, and its misfit would pass for a huge error in every count."""
 MOST_PROBED = 5_000
 """Only so many journeys, those with most travel, get routes from probes and steering."""
-DRAWS = 256
-"""In a large study, ranges of route and link flows come from so many draws; their widths are good to 5%."""
+DRAWS = 128
+"""In a large study, ranges of route and link flows come from so many draws; their widths are good to 6%."""

@@ -103,7 +103,7 @@ class RoutedPattern(Pattern):
         move = sight.seen(sight.crossings.T @ (flows - self.flows)) + sight.corrected(
             self._target - self.corrections
         )
-        noise = at.error_variance(theta) + self.extra + at.fitted + sight.unforeseen(variances).diagonal()
+        noise = at.error_variance(theta) + self.extra + at.fitted + sight.unforeseen(variances)
         self.movement = float(np.sqrt(np.mean(move**2 / noise)))
         return (
             change,
@@ -128,7 +128,7 @@ class RoutedPattern(Pattern):
         if distance >= seed_tuned.NEAR and self.steps < seed_tuned.MOST_ROUNDS:
             self.advance(self.at.prior, change, flows)
             self.settle(theta, screening)
-        noise = self.at.noise(theta, self.extra) + self.seen_by.unforeseen(self.link_variances(theta))
+        noise = self.at.noise(theta, self.extra + self.seen_by.unforeseen(self.link_variances(theta)))
         df = float(np.vdot(noise, self.factor.inverse))
         pearson = Cholesky(noise).length(self.seen_by.y - self.at.fitted)
         converged = self.movement < tuned.UNSETTLED

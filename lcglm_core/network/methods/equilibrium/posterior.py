@@ -35,7 +35,7 @@ class Equilibrium:
         self.sight, self._covariance = pattern.seen_by, covariance
         self.history = tuple(pattern.history)
         self._link_variances = pattern.link_variances(covariance.theta)
-        self._extra = pattern.extra
+        self._extra = pattern.extra + self.sight.unforeseen(self._link_variances)
 
     def _in_pcu(self, vehicles: Floats) -> Floats:
         traffic = self.traffic
@@ -78,11 +78,16 @@ class Equilibrium:
             found[links] = -(whitened @ block) / np.sqrt(np.einsum("ij,ij->j", block, block) + 1e-12)
         return found
 
-    def local_variance(self, flows: Floats) -> Floats:
-        """Of links with these flows: local traffic, and the bend that the linear response leaves out."""
-        variances, typical = self._link_variances, self.sight.typical
-        share = variances[-1] + tuned.CURVATURE * variances[:-1].sum()
-        return share * typical * (flows + tuned.LEAST_LOCAL * typical)
+    def road_variance(self, flows: Floats) -> Floats:
+        """Of links with these flows, from the routes that were not found."""
+        counts = self.sight.y[self.sight.unstated > 0]
+        typical = (counts if len(counts) else self.sight.y).mean()
+        return (
+            tuned.UNSEEN_ROUTES
+            * self._link_variances.sum()
+            * typical
+            * (flows + tuned.LEAST_UNSEEN * typical)
+        )
 
     def _given_counts(
         self, changes: Floats, corrections: Floats, noise: Floats | float
@@ -118,7 +123,7 @@ class Equilibrium:
     def drawn(self) -> tuple[Floats, Floats]:
         """`draws`, of `vehicles`."""
         at, theta, swings = self._covariance.at, self._covariance.theta, self._covariance.swings
-        root = Cholesky(at.noise(theta, self._extra) + self.sight.unforeseen(self._link_variances)).lower
+        root = Cholesky(at.noise(theta, self._extra)).lower
         random = np.random.default_rng(0)
         flows = np.empty((len(self.vehicles), tuned.DRAWS), np.float32)
         corrections = np.empty((len(self.corrections), tuned.DRAWS), np.float32)
@@ -157,8 +162,8 @@ class InEquilibrium(MeanPosterior):
         self.error_variance, self.held_out = error_variance, held_out
         self._per_trip = np.divide(1, self.mean, out=np.zeros(len(self.mean)), where=self.mean > 1e-100)
 
-    def local_variance(self, flows: Floats) -> Floats:
-        return self.state.local_variance(flows)
+    def road_variance(self, flows: Floats) -> Floats:
+        return self.state.road_variance(flows)
 
     def _moved(self, flows: Floats, corrections: Floats) -> Floats:
         state, traffic = self.state, self.state.traffic

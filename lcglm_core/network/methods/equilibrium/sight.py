@@ -15,7 +15,6 @@ from scipy import sparse
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.network.methods.adjust.counts import Counts
 from lcglm_core.network.methods.equilibrium import constants as tuned
-from lcglm_core.network.methods.equilibrium.local import local_covariance
 from lcglm_core.network.methods.equilibrium.miscoding import Miscoding, effects
 from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.supply.response import Response
@@ -23,6 +22,8 @@ from lcglm_core.numerics.compiled import add_outer_products
 
 _BLOCK = 10_000_000
 """The most entries of the derivative in links' times that are held at once."""
+_SINGLE = 100_000
+"""Products this large are taken in single precision, whose error is far below the counts' least."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +34,6 @@ class Sight(Counts):
     """(m + queues, links): what each column of `crossings` loses to a unit of time on a link."""
     effects: sparse.csr_array
     errors: Miscoding
-    local: Floats
-    """The covariance of y for a unit of local traffic."""
-    typical: float
-    """The mean count. Local traffic's variance goes as this times a site's flow."""
     offset: Floats
     """What makes the linear model agree with the equilibrium at which it was drawn."""
 
@@ -62,8 +59,6 @@ class Sight(Counts):
         avoidance = response.avoided(passing)
         # A site that no route passes says nothing, and must not pass for a large error.
         passed = np.bincount(direct.indices, minlength=len(counts.y)) > 0
-        sizes = np.maximum(direct.T @ flows, tuned.LEAST_SCALE * counts.y) * (counts.unstated * passed > 0)
-        typical = float(sizes.sum() / max(np.count_nonzero(sizes), 1))
         sight = cls(
             counts.sites,
             sparse.hstack([direct, queued], "csr"),
@@ -75,8 +70,6 @@ class Sight(Counts):
             sparse.vstack([avoidance, response.queue_avoidance], "csr"),
             effects(at),
             errors,
-            local_covariance(use, at.journeys.pairs, at.trips, sizes * typical),
-            typical,
             np.zeros(len(passed)),
         )
         return replace(
@@ -98,7 +91,10 @@ class Sight(Counts):
         return self.offset + super().expected(flows)
 
     def seen(self, passing: Floats) -> Floats:
-        return passing[: len(self.y)] + self.diversion @ passing[len(self.y) :]
+        direct, queued = np.split(passing, [len(self.y)])
+        if queued.size < _SINGLE:
+            return direct + self.diversion @ queued
+        return direct + self.diversion.astype(np.float32) @ queued.astype(np.float32)
 
     def _spread(self, weights: Floats) -> Floats:
         return np.concatenate([weights, self.diversion.T @ weights])
@@ -143,11 +139,9 @@ class Sight(Counts):
                 total += block @ block.T
             total.flat[:: len(total) + 1] *= 1 + tuned.CURVATURE
             pieces.append(total)
-        return *pieces, self.local
+        return tuple(pieces)
 
     def unforeseen(self, variances: Floats) -> Floats:
-        """The part of the covariance in `miscoding` that no correction explains."""
-        bent = variances[:-1] @ [piece.diagonal() for piece in self.miscoding[:-1]]
-        total = variances[-1] * self.local
-        total.flat[:: len(total) + 1] += bent * tuned.CURVATURE / (1 + tuned.CURVATURE)
-        return total
+        """The part of each count's variance in `miscoding` that no correction explains."""
+        bent = variances @ [piece.diagonal() for piece in self.miscoding]
+        return bent * tuned.CURVATURE / (1 + tuned.CURVATURE)
