@@ -1,5 +1,6 @@
 """Trials on congested networks. An outside engine, pytraf, makes the truth and assigns for the peers."""
 
+import os
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -168,3 +169,37 @@ def looped(
         use = coded.use(coded.assign(trips))[:, counted]
         trips = method(seed if method is baselines.me2 else trips, use, counts, baselines.ITERATIONS // LOOPS)
     return trips
+
+
+def aequilibrae(coded: Roads, gap: float) -> Callable[[], None]:
+    """AequilibraE's assignment of the trips, ready to run."""
+    os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
+    from aequilibrae.matrix import AequilibraeMatrix
+    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+
+    links, zones = coded.links, np.array(coded.zones, dtype=np.int64)
+    graph = Graph()
+    graph.network = links[["capacity", "alpha", "beta"]].assign(
+        link_id=np.arange(1, len(links) + 1),
+        a_node=links["from_node"].astype(int),
+        b_node=links["to_node"].astype(int),
+        direction=1,
+        time=links["cost"] + 1e-6,
+    )
+    graph.prepare_graph(zones)
+    graph.set_graph("time")
+    graph.set_blocked_centroid_flows(not coded.nodes["through"].all())
+    demand = AequilibraeMatrix()
+    demand.create_empty(zones=len(zones), matrix_names=["trips"], memory_only=True)
+    demand.index[:], demand.matrices[:] = zones, 0
+    demand.matrices[coded.origin, coded.destination, 0] = coded.trips
+    demand.computational_view(["trips"])
+    run = TrafficAssignment()
+    run.set_classes([TrafficClass("car", graph, demand)])
+    run.set_vdf("BPR")
+    run.set_vdf_parameters({"alpha": "alpha", "beta": "beta"})
+    run.set_capacity_field("capacity")
+    run.set_time_field("time")
+    run.set_algorithm("bfw")
+    run.max_iter, run.rgap_target = 1_000, gap
+    return lambda: run.execute(log_specification=False)

@@ -48,7 +48,7 @@ class Loads:
         return Ranges(*(np.where(lost, np.nan, part) for part in found))
 
     def on_roads(self, sums: sparse.csr_array, *, slacks: sparse.csr_array | None = None) -> Ranges:
-        """The same for sums that are the traffic at places, which routes that were not found may also pass."""
+        """The same for sums that are the traffic at places, which routes that were not found may pass."""
         found = self.ranges(sums, slacks=slacks)
         everyone = found.estimate
         if self.paths.by_class is not None:

@@ -3,13 +3,14 @@
 MISCODING = {"link": 0.07, "road": 0.07, "type": 0.05, "hours": 0.05}
 """The error to expect, before any count is seen: in the time or capacity of one link, of both directions of a
 road, and of a whole type of road; and in all capacities together."""
-UNSEEN_ROUTES = 0.2
+UNSEEN_ROUTES = 0.3
 LEAST_UNSEEN = 0.05
 """The linear response knows only the routes that were found. Others add to a link's variance: this share of
 the miscoding's, times the mean count, times the link's flow plus that second share of the mean count."""
-CURVATURE = 0.1
-"""Flows bend away from their linear response to corrections, by about this share of its variance. Without
-it, a fit to real counts chases each one with corrections that do not deliver, and never settles."""
+CURVATURE = 1.2
+"""Flows bend away from their linear response to corrections. The bend's share of the response's variance is
+of second order: this, times the miscoding's variance. Without it, a fit to real counts chases each one with
+corrections that do not deliver, and predicts the others worse."""
 PROBE_SPREAD = 0.3
 PROBES = 2
 """Routes that would win if links were miscoded by twice as much as is usual are sought at the start, with so

@@ -63,6 +63,7 @@ class RoutedPattern(Pattern):
         self._excess = self._next_excess = np.zeros(len(prior.seed))
         self.flows = prior.seed * np.exp(level * prior.features[:, 0])
         self.assignment, self.counts, self.steps, self.movement = start, counts, 0, np.inf
+        self._variance = sum(component.scale**2 for component in errors.components)
         self.history: list[tuple[float, ...]] = []
         """The gaps of each round's assignment."""
         self._equilibrate()
@@ -85,7 +86,14 @@ class RoutedPattern(Pattern):
         self.response = Response(self.assignment)
         routes = passing(self._sites, self.assignment, self.counts)
         sight = Sight.of(
-            self.counts, routes, self.response, self._errors, self.flows, self.corrections, self._sites
+            self.counts,
+            routes,
+            self.response,
+            self._errors,
+            self.flows,
+            self.corrections,
+            self._sites,
+            tuned.CURVATURE * self._variance,
         )
         # The traffic that was added to keep flows positive is taken off the others.
         self.seen_by = replace(sight, offset=sight.expected(self._excess))
@@ -98,6 +106,7 @@ class RoutedPattern(Pattern):
         change, flows, distance = super().look_ahead(theta)
         at, sight, weights = self.at, self.seen_by, self.factor.solve(self.at.working)
         variances = self.link_variances(theta)
+        self._variance = variances.sum()
         self._target = self._errors.times(variances, sight.pull_links(weights))
         self._next_excess = flows - at.slope * (1 + at.prior.times(theta, at.pull(weights)) - self.change)
         move = sight.seen(sight.crossings.T @ (flows - self.flows)) + sight.corrected(

@@ -34,6 +34,8 @@ class Sight(Counts):
     """(m + queues, links): what each column of `crossings` loses to a unit of time on a link."""
     effects: sparse.csr_array
     errors: Miscoding
+    curvature: float
+    """The share of the corrections' variance in each count that is added to it as noise."""
     offset: Floats
     """What makes the linear model agree with the equilibrium at which it was drawn."""
 
@@ -47,6 +49,7 @@ class Sight(Counts):
         flows: Floats,
         corrections: Floats,
         traffic: Traffic,
+        curvature: float,
     ) -> "Sight":
         """`passing` is (routes, m). `counts` has only what no route decides: trip ends, bands and slacks."""
         at, use = response.at, response.by_pair(passing)
@@ -70,6 +73,7 @@ class Sight(Counts):
             sparse.vstack([avoidance, response.queue_avoidance], "csr"),
             effects(at),
             errors,
+            curvature,
             np.zeros(len(passed)),
         )
         return replace(
@@ -137,11 +141,11 @@ class Sight(Counts):
             total = np.zeros((len(self.y),) * 2)
             for _, block in blocks:
                 total += block @ block.T
-            total.flat[:: len(total) + 1] *= 1 + tuned.CURVATURE
+            total.flat[:: len(total) + 1] *= 1 + self.curvature
             pieces.append(total)
         return tuple(pieces)
 
     def unforeseen(self, variances: Floats) -> Floats:
         """The part of each count's variance in `miscoding` that no correction explains."""
         bent = variances @ [piece.diagonal() for piece in self.miscoding]
-        return bent * tuned.CURVATURE / (1 + tuned.CURVATURE)
+        return bent * self.curvature / (1 + self.curvature)
