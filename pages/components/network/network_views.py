@@ -64,6 +64,9 @@ def counts(result: NetworkResult, period: int) -> None:
         "All periods", key="all_counts", help="Show the counts of every date and period."
     ):
         table = result.counts()
+    if table.empty and result.vehicle_class:
+        st.info("This class has no counts of its own here. Choose all vehicles to see those that inform it.")
+        return
     named, classed = table, "class" in table and (table["class"] != "").any()
     if classed:
         table = table.assign(vehicles=table["class"].replace("", "All"))
