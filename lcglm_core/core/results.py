@@ -46,7 +46,7 @@ class Flows(ABC):
     origins: tuple[str, ...]
     destinations: tuple[str, ...]
     estimate: Floats
-    """NaN only for a network's pairs of which neither counts nor a seed say anything."""
+    """Origins by destinations. NaN only where neither a network's counts nor a seed say anything."""
     costs: Floats | None = None
     """(n, n) over the study's zones, as the model used them; inf where there is no path."""
 
@@ -79,8 +79,10 @@ class Result(ABC):
     chosen: Mapping[str, Any]
     """The automatic choices alone, by study key, as JSON values."""
     converged: bool
+    """If False, the numbers are not to be relied on."""
     iterations: int
     pearson: float
+    """The misfit, X²."""
     df: float
     """Constraints less coefficients; under priors, less their effective number."""
     warnings: tuple[str, ...]
@@ -92,6 +94,7 @@ class Result(ABC):
     tld: pd.DataFrame | None = None
     """`lower, upper, observed, estimate, residual`, where the study has bands."""
     periods: tuple[Period, ...] = (Period(),)
+    """Each has its own matrix. A `period` argument is a place in this."""
     vehicle_class: str = ""
     """The class that this result shows; "" for all vehicles."""
 

@@ -17,12 +17,16 @@ class Study:
     """Everything that decides an estimate."""
 
     data: MatrixData | NetworkData
+    """The inputs, read and matched by id. `data.zones` has the zones, in the order of every matrix."""
     model: Model
+    """The `[model]` settings as they were given; None is left to be chosen."""
     name: str = "Untitled study"
     scenarios: Mapping[str, Model] = field(default_factory=dict)
+    """Whole sets of settings, by name. To fit one: `study.with_model(**dict(study.scenarios[name]))`."""
     criteria: Mapping[str, float] = field(default_factory=dict)
     """Acceptance thresholds that differ from the defaults."""
     findings: tuple[Finding, ...] = ()
+    """Notes and warnings about the inputs."""
     sources: tuple[Source, ...] = ()
     """The inputs as they were given, from which the study is saved."""
 

@@ -17,6 +17,7 @@ class Fit:
     """The posterior mode and its normal approximation. Made by `fit`."""
 
     names: tuple[str, ...]
+    """Of the coefficients."""
     _mode: Mode
     _places: Ints
     """Where each of the caller's coefficients lies among the problem's."""
@@ -40,6 +41,7 @@ class Fit:
 
     @property
     def coefficients(self) -> Floats:
+        """β at the mode, (p,)."""
         return self._mode.point.coefficients[self._places]
 
     @property
@@ -82,6 +84,7 @@ class Fit:
 
     @cached_property
     def standard_errors(self) -> Floats:
+        """Of the coefficients, (p,)."""
         rows = sparse.eye_array(len(self.names), format="csr")
         return np.sqrt(self._mode.point.variances(rows))[self._places]
 

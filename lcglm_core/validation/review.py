@@ -24,7 +24,7 @@ class Review:
     criteria: Criteria
     converged: bool
     hourly: pd.DataFrame | None = None
-    """A network's counts with their verdicts, as `hourly_counts` gives them."""
+    """A network's counts with their verdicts, as flows an hour."""
 
     def tally(self, key: str) -> tuple[int, int]:
         """How many of a section's tests passed, and how many have a verdict."""
