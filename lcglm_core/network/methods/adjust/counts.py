@@ -28,9 +28,17 @@ class Counts:
     """What the variance of one count with no stated error is multiplied by, in that of y."""
 
     @property
-    def miscoding(self) -> tuple[Floats, ...]:
-        """The covariance of y for a unit of each kind of error in the network. Fixed routes have none."""
-        return ()
+    def miscodings(self) -> int:
+        """How many kinds of error the network may have. Fixed routes have none."""
+        return 0
+
+    def add_miscoding(self, total: Floats, kind: int, variance: float) -> Floats:
+        """Add to `total` the covariance of y from one of those kinds."""
+        raise NotImplementedError
+
+    def miscoding_times(self, kind: int, weights: Floats) -> Floats:
+        """That covariance for a variance of 1, times a vector."""
+        raise NotImplementedError
 
     @property
     def least_error(self) -> float:

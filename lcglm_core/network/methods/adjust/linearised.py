@@ -118,8 +118,8 @@ class LinearModel:
     def covariance(self, theta: Floats, extra: Floats) -> Floats:
         """G."""
         total = self.noise(theta, extra)
-        for weight, piece in zip(theta[len(self.prior.components) :], self.counts.miscoding, strict=False):
-            total += weight * piece
+        for kind in range(self.counts.miscodings):
+            self.counts.add_miscoding(total, kind, theta[len(self.prior.components) + kind])
         total += self.local_covariance(self.prior.local_variances(theta))
         for sign in (1.0, -1.0):
             roots = [
@@ -138,7 +138,9 @@ class Pieces:
 
     def __init__(self, at: LinearModel, extra: Floats) -> None:
         self.at, self.extra = at, extra
-        whole = dict(enumerate([*at.counts.miscoding, at.traffic], len(at.prior.components)))
+        kinds = range(at.counts.miscodings)
+        miscoding = [at.counts.add_miscoding(np.zeros_like(at.traffic), kind, 1) for kind in kinds]
+        whole = dict(enumerate([*miscoding, at.traffic], len(at.prior.components)))
         count = max(whole)
         thin, owners = [np.empty((0, len(extra)))], []
         for index, component in enumerate(at.prior.components):

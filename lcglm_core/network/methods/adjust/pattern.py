@@ -94,6 +94,7 @@ class Pattern:
         while True:
             self.factor = Cholesky(self.at.covariance(theta, self.extra))
             if screening and self.rescreen(theta):
+                del self.factor
                 self.factor = Cholesky(self.at.covariance(theta, self.extra))
             change, flows, distance = self.look_ahead(theta)
             self.steps += 1

@@ -29,10 +29,9 @@ class Covariance:
         at, weights = self.at, self.factor.solve(self.at.working)
         direct = at.prior.each_times(at.pull(weights)) @ self._doubts[:, : len(at.prior.components)].T
         noises = np.column_stack([at.traffic @ weights, *(at.errors[:2] * weights)]) @ self._doubts[:, -3:].T
-        for piece, doubt in zip(
-            at.counts.miscoding, self._doubts.T[len(at.prior.components) :], strict=False
-        ):
-            noises += np.outer(piece @ weights, doubt)
+        for kind in range(at.counts.miscodings):
+            doubt = self._doubts[:, len(at.prior.components) + kind]
+            noises += np.outer(at.counts.miscoding_times(kind, weights), doubt)
         return direct - at.prior.times(self.theta, at.pull(self.factor.solve(at.seen(direct) + noises)))
 
     def times(self, columns: Floats) -> Floats:

@@ -83,6 +83,9 @@ class RoutedPattern(Pattern):
 
     def sight(self) -> Sight:
         self._tick()
+        # With thousands of counts, the last round's matrices and the next one's do not both fit in memory.
+        for stale in ("at", "factor", "seen_by", "response"):
+            vars(self).pop(stale, None)
         self.response = Response(self.assignment)
         routes = passing(self._sites, self.assignment, self.counts)
         sight = Sight.of(

@@ -133,19 +133,29 @@ class Sight(Counts):
         """Some links at a time, and (m, links) what y loses to a standard error of 1 in each one's coding."""
         return self._blocks(sparse.diags_array(np.sqrt(self.effects.power(2).sum(axis=1))).tocsr())
 
+    @property
+    def miscodings(self) -> int:
+        return len(self.errors.components)
+
     @cached_property
-    def miscoding(self) -> tuple[Floats, ...]:
-        shared = (self.effects @ group for group in self.errors.groups)
-        pieces = []
-        for blocks in (self.link_blocks(), *map(self._blocks, shared)):
-            total = np.zeros((len(self.y),) * 2)
-            for _, block in blocks:
-                total += block @ block.T
-            total.flat[:: len(total) + 1] *= 1 + self.curvature
-            pieces.append(total)
-        return tuple(pieces)
+    def _bends(self) -> Floats:
+        """(kinds, m): the noise that `curvature` adds for a variance of 1. `add_miscoding` fills it in."""
+        return np.zeros((self.miscodings, len(self.y)))
+
+    def add_miscoding(self, total: Floats, kind: int, variance: float) -> Floats:
+        blocks = self._blocks(self.effects @ self.errors.groups[kind - 1]) if kind else self.link_blocks()
+        self._bends[kind] = 0
+        for _, block in blocks:
+            self._bends[kind] += self.curvature * np.einsum("ij,ij->i", block, block)
+            block *= np.sqrt(variance)
+            total += block @ block.T
+        total.flat[:: len(total) + 1] += variance * self._bends[kind]
+        return total
+
+    def miscoding_times(self, kind: int, weights: Floats) -> Floats:
+        corrections = self.errors.times(np.eye(self.miscodings)[kind], self.pull_links(weights))
+        return self.corrected(corrections) + self._bends[kind] * weights
 
     def unforeseen(self, variances: Floats) -> Floats:
-        """The part of each count's variance in `miscoding` that no correction explains."""
-        bent = variances @ [piece.diagonal() for piece in self.miscoding]
-        return bent * self.curvature / (1 + self.curvature)
+        """The part of each count's variance from miscoding that no correction explains."""
+        return variances @ self._bends
