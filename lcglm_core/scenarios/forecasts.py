@@ -68,12 +68,10 @@ def finding(result: ForecastResult, period: int = 0) -> str:
     gains = sure[sure["change"] > 0]
     if gains.empty and (links["change"] > 0).any() and sure.empty:
         top = links[links["change"] > 0].iloc[0]
-        limits = f"{signed(top['change_lower'])} to {signed(top['change_upper'])}"
-        return (
-            f"no road surely gains; the most is {trips(top['change'])} vehicles on {top['label']} ({limits})"
-        )
+        ends = f"{signed(top['change_lower'])} to {signed(top['change_upper'])}"
+        return f"no road surely gains; the most is {trips(top['change'])} vehicles on {top['label']} ({ends})"
     verb, chosen = ("gains", gains) if len(gains) else ("loses", sure if len(sure) else links)
-    clauses = []
+    clauses: list[str] = []
     for row in _each_road(chosen, _NAMED).itertuples():
         limits = (
             (row.change_lower, row.change_upper) if len(gains) else (-row.change_upper, -row.change_lower)

@@ -78,7 +78,7 @@ def grow(
                 doubts.append(Doubt(lead, "Give a new development a number of added trips instead."))
             if not more:
                 continue
-            places, lots = np.flatnonzero(named), []
+            places, lots = np.flatnonzero(named).tolist(), []
             for place in places:
                 pattern = lines[place if growth.like is None else zones.index(growth.like)]
                 if not pattern.any() and growth.like is not None:

@@ -83,7 +83,7 @@ class Shift:
         grown = self.grown.part(np.nan_to_num(traffic.result.flows(traffic.period).estimate))
         part = (grown.after / np.maximum(self.grown.after, 1e-300))[*self.pairs.T]
         fitted = np.bincount(self.fitted, traffic.vehicles, len(self.routes))
-        was = np.bincount(self.pair, fitted, len(self.pairs))
+        was = _summed(self.pair, fitted, len(self.pairs))
 
         def side(whole: Side, trips: Floats) -> Side:
             vehicles = whole.share * trips[self.pair]
@@ -107,70 +107,54 @@ def shift(traffic: Traffic, roads: Roads, model: NetworkModel) -> Shift:
     time = changed.time(np.pad(old.flow, (0, roads.new.sum())))
     grown = _grown(traffic, roads, model, time)
     start, journey = _carried(traffic, roads, grown, delays, model)
-    journeys = start.journeys
+    journeys, cells = start.journeys, tuple(start.journeys.pairs.T)
     old_pairs = np.zeros(len(old.trips), np.intp)
     old_pairs[old.journeys.pair] = journeys.pair[journey]
     fitted = replace(traffic.routes, journey=journey[traffic.routes.journey])
 
-    size = len(journeys.pairs)
-    was = np.bincount(journeys.pair[fitted.journey], traffic.vehicles, size)
-    pcu = np.full(size, old.trips.sum() / was.sum() if was.any() else 1.0)
+    was = _summed(journeys.pair[fitted.journey], traffic.vehicles, len(journeys.pairs))
+    pcu = np.full(len(was), old.trips.sum() / was.sum() if was.any() else 1.0)
     pcu[old_pairs] = np.divide(old.trips, was[old_pairs], out=pcu[old_pairs], where=was[old_pairs] > 0)
-    wanted = grown.factor[*journeys.pairs.T] * was + grown.added[*journeys.pairs.T]
-    if roads.graph and roads.new.any():
+    wanted = grown.factor[cells] * was + grown.added[cells]
+    if roads.new.any():
         # Trips that had no path stood in the matrix without loading the roads, until a link joined them up.
-        joined = np.ones(size, dtype=bool)
-        joined[
-            journeys.pair[np.isfinite(roads.graph.shortest(journeys, np.where(roads.new, np.inf, time))[0])]
-        ] = False
-        wanted = np.where(joined & (was == 0), grown.after[*journeys.pairs.T], wanted)
+        least = start.graph.shortest(journeys, np.where(roads.new, np.inf, time))[0]
+        apart = _summed(journeys.pair, np.isfinite(least), len(was)) == 0
+        wanted = np.where(apart & (was == 0), grown.after[cells], wanted)
 
     start = replace(start, trips=was * pcu)
     found = replace(start, trips=wanted * pcu, delays=changed)
-    same = roads.graph is None or not (
-        roads.new.any()
-        or (roads.capacity != 1).any()
-        or (roads.cost != 1).any()
+    moves = roads.graph is not None and bool(
+        (roads.new | (roads.capacity != 1) | (roads.cost != 1)).any()
         or (wanted != was).any()
-        or start.routes.joined(fitted).sums(roads.closed.astype(float)).any()
+        or _using(start.routes.joined(fitted), roads.closed).any()
     )
-    if not same:
+    if moves:
         found = equilibrate(_opened(found, roads, time), tuned.SEARCH_GAP)
     routes, (of_start, of_found, of_fitted) = _union([start.routes, found.routes, fitted], len(time))
-    pair = journeys.pair[routes.journey]
-    base = np.bincount(of_fitted, traffic.vehicles, len(routes)) / np.maximum(was, 1e-300)[pair]
-
-    shut = routes.sums(roads.closed.astype(float)) > 0
-    unbuilt = routes.sums(roads.new.astype(float)) > 0
+    pair, shut = journeys.pair[routes.journey], _using(routes, roads.closed)
+    base = _summed(of_fitted, traffic.vehicles, len(routes)) / np.maximum(was, 1e-300)[pair]
     if roads.graph is None:
         weights = base + _LEAST_SHARE
         before, after = (_on(at, routes, ~shut, weights) for at in (start, found))
         share = weights / np.bincount(pair, weights)[pair]
     else:
-        before = _tight(*_on(start, routes, ~unbuilt, np.bincount(of_start, start.share, len(routes))))
-        after = (
-            before
-            if same
-            else _tight(*_on(found, routes, ~shut, np.bincount(of_found, found.share, len(routes))))
-        )
-        share = _pivoted(base, *(_shares(*side, len(routes)) for side in (before, after)), pair, shut)
-    served = np.bincount(pair, share, size) > 0
-    incidence, capacity = (
-        routes.incidence(len(time)),
-        roads.padded(traffic.coded, model, traffic.hours).capacity,
-    )
+        before = _tight(start, routes, of_start, ~_using(routes, roads.new))
+        after = _tight(found, routes, of_found, ~shut) if moves else before
+        share = _pivoted(base, _shares(*before, len(routes)), _shares(*after, len(routes)), pair, shut)
+    served = _summed(pair, share, len(was)) > 0
+    capacity = roads.padded(traffic.coded, model, traffic.hours).capacity
 
     def side(at: Assignment, rows: Ints, share: Floats, trips: Floats, capacity: Floats) -> Side:
-        vehicles = share * trips[pair]
-        flow, load = incidence.T @ vehicles, incidence.T @ (vehicles * pcu[pair])
+        vehicles, crossed = share * trips[pair], routes.incidence(len(time)).T
         return Side(
             model=at,
             rows=rows,
             share=share,
             trips=trips,
             vehicles=vehicles,
-            flow=flow,
-            load=load,
+            flow=crossed @ vehicles,
+            load=crossed @ (vehicles * pcu[pair]),
             coded_capacity=capacity,
         )
 
@@ -185,9 +169,18 @@ def shift(traffic: Traffic, roads: Roads, model: NetworkModel) -> Shift:
         fitted=of_fitted,
         before=side(*before, base, was, capacity),
         after=side(*after, share, wanted * served, capacity * roads.capacity),
-        lost=np.where(served, 0, np.where(was > 0, wanted, grown.added[*journeys.pairs.T])),
-        converged=same or found.converged,
+        lost=np.where(served, 0, np.where(was > 0, wanted, grown.added[cells])),
+        converged=found.converged or not moves,
     )
+
+
+def _summed(groups: Ints, values: np.ndarray, size: int) -> Floats:
+    return np.asarray(np.bincount(groups, values, size), dtype=float)
+
+
+def _using(routes: RouteSet, links: np.ndarray) -> np.ndarray:
+    """Whether each route runs over any of the links marked."""
+    return routes.sums(links.astype(float)) > 0
 
 
 def _grown(traffic: Traffic, roads: Roads, model: NetworkModel, time: Floats) -> Grown:
@@ -203,7 +196,7 @@ def _grown(traffic: Traffic, roads: Roads, model: NetworkModel, time: Floats) ->
         return found
 
     before = np.nan_to_num(traffic.result.flows(traffic.period).estimate)
-    return grow(before, zones, model.growth, costs, at.flow @ at.time / max(at.trips.sum(), 1e-300))
+    return grow(before, zones, model.growth, costs, float(at.flow @ at.time) / max(at.trips.sum(), 1e-300))
 
 
 def _carried(
@@ -213,7 +206,7 @@ def _carried(
     old = traffic.at
     pairs = np.vstack([old.journeys.pairs, np.argwhere(grown.after if roads.new.any() else grown.added)])
     if roads.graph is None:
-        pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]].tolist() + old.journeys.pairs.tolist(), axis=0)
+        pairs = np.unique(np.vstack([pairs[pairs[:, 0] != pairs[:, 1]], old.journeys.pairs]), axis=0)
         journeys = Journeys(pairs, np.arange(len(pairs)), np.ones(len(pairs)), pairs[:, 0], pairs[:, 1])
     else:
         journeys = roads.graph.journeys(pairs)
@@ -238,7 +231,7 @@ def _on(at: Assignment, routes: RouteSet, usable: np.ndarray, weights: Floats) -
 
 def _opened(at: Assignment, roads: Roads, time: Floats) -> Assignment:
     """Without the closed routes, and with a path for each journey that has none left."""
-    usable = at.routes.sums(roads.closed.astype(float)) == 0
+    usable = ~_using(at.routes, roads.closed)
     bound = np.full(len(at.journeys), np.inf)
     bound[at.routes.journey[usable]] = 0
     new = at.graph.shortest(at.journeys, time + at.graph.sliver, bound)[1]
@@ -257,13 +250,15 @@ def _union(sets: list[RouteSet], links: int) -> tuple[RouteSet, list[Ints]]:
     return routes.take(order[first]), np.split(place, np.cumsum([len(each) for each in sets])[:-1])
 
 
-def _tight(at: Assignment, rows: Ints) -> tuple[Assignment, Ints]:
+def _tight(at: Assignment, routes: RouteSet, own: Ints, usable: np.ndarray) -> tuple[Assignment, Ints]:
+    """Balanced on the usable routes, among which its own are at `own`."""
+    at, rows = _on(at, routes, usable, _summed(own, at.share, len(routes)))
     return balance(at, tuned.TIGHT_GAP, tuned.MOST_SWEEPS)[0] if len(rows) else at, rows
 
 
 def _shares(at: Assignment, rows: Ints, size: int) -> Floats:
     """Of each route's pair."""
-    return np.bincount(rows, at.share * at.portion, size)
+    return _summed(rows, at.share * at.portion, size)
 
 
 def _pivoted(base: Floats, before: Floats, after: Floats, pair: Ints, shut: np.ndarray) -> Floats:

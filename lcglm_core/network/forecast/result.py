@@ -139,15 +139,11 @@ def forecast(base: NetworkResult, study: Study, progress: Progress) -> ForecastR
             outcomes.append(Outcome(shift(traffic, roads, model), roads))
     unsettled = remarks.unsettled(outcomes) if base.converged else []
     held = {field.name: getattr(base, field.name) for field in fields(base) if field.init}
-    return ForecastResult(
-        **held
-        | {
-            "study": study,
-            "model": model,
-            "converged": base.converged and not unsettled,
-            "warnings": (*unsettled, *base.warnings, *remarks.warnings(outcomes, base.periods)),
-            "notes": (*base.notes, *remarks.notes(outcomes, model)),
-        },
-        base=base,
-        _outcomes=tuple(outcomes),
+    held.update(
+        study=study,
+        model=model,
+        converged=base.converged and not unsettled,
+        warnings=(*unsettled, *base.warnings, *remarks.warnings(outcomes, base.periods)),
+        notes=(*base.notes, *remarks.notes(outcomes, model)),
     )
+    return ForecastResult(**held, base=base, _outcomes=tuple(outcomes))

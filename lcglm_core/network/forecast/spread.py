@@ -67,7 +67,7 @@ class Spread:
             later = grown.factor[*cells][:, None] * trips + added[:, some]
             drawn = before(trips, corrections[:, some]), after(later, corrections[:, some])
             batches.append([np.array(Moments.of(*each)) for each in zip(*drawn, strict=True)])
-        return cls(*(Moments(*sum(each)) for each in zip(*batches, strict=True)))
+        return cls(*(Moments(*np.sum(each, axis=0)) for each in zip(*batches, strict=True)))
 
 
 class _Derivative:

@@ -80,7 +80,7 @@ class Traffic:
                 if fleet is None
                 else fleet.pcu @ [_vehicles(result.for_class(name), period)[rows] for name in fleet.names]
             )
-            at = replace(at, trips=np.bincount(at.journeys.pair[routes.journey], units, len(at.trips)))
+            at = replace(at, trips=units @ indicators(at.journeys.pair[routes.journey], len(at.trips)))
             at = at if needed else equilibrate(at)
         return cls(
             result=result,

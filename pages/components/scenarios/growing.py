@@ -74,7 +74,11 @@ def _apply(adding: bool) -> None:
             st.toast("Choose the place whose pattern the new one takes.")
             return
     else:
-        growth = Growth(zones=zones, **{end: changes.factor(f"growth_{end}") for end in _ENDS})
+        growth = Growth(
+            zones=zones,
+            origins=changes.factor("growth_origins"),
+            destinations=changes.factor("growth_destinations"),
+        )
     changes.add("growth", growth, growth == Growth(zones=growth.zones, like=growth.like))
 
 
