@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from lcglm_core.core.messages import counted, listed
 from lcglm_core.core.network_data import NetworkData
@@ -23,6 +25,8 @@ _NAMED = 3
 _LEAST_CHANGE = 0.05
 """A smaller one is written as 0."""
 _LIKELY = 0.5
+_ALIKE = 0.8
+"""Two links in a row are one stretch of road if the smaller change is this share of the larger."""
 
 
 def signed(value: float, form: str = "trips") -> str:
@@ -44,7 +48,7 @@ def changed_links(result: ForecastResult, period: int = 0) -> pd.DataFrame:
 
 
 def _roads(result: ForecastResult, period: int) -> pd.DataFrame:
-    """The changed links, the largest change first. Connectors are left out, unless only they change."""
+    """Each stretch of road by its largest change, largest first. Connectors count only if all else stays."""
     links, data = changed_links(result, period), result.study.data
     assert isinstance(data, NetworkData)
     links = links[links["change"].abs() >= _LEAST_CHANGE]
@@ -52,11 +56,22 @@ def _roads(result: ForecastResult, period: int) -> pd.DataFrame:
         ends = data.links[["from_node", "to_node"]].isin(set(data.nodes["node"][~data.nodes["through"]]))
         connector = links["link"].isin(data.links["link"][ends.any(axis=1)])
         links = links if connector.all() else links[~connector]
-    return links.sort_values("change", key=abs, ascending=False, kind="stable")
+    links = links.sort_values("change", key=abs, ascending=False, kind="stable")
+    return links[~_stretches(links, result.link_table).duplicated().to_numpy()]
 
 
-def _each_road(links: pd.DataFrame, most: int) -> pd.DataFrame:
-    return links.drop_duplicates("road").head(most)
+def _stretches(links: pd.DataFrame, table: pd.DataFrame) -> pd.Series:
+    """A number for each run of links that follow each other with about the same change, and name if any."""
+    if "from_node" not in table or links.empty:
+        return pd.Series(np.arange(len(links)))
+    name = links["road"].where(links["road"] != "link " + links["link"], "")
+    rows = links[["link", "change"]].assign(name=name, row=np.arange(len(links)))
+    rows = rows.merge(table[["link", "from_node", "to_node"]])
+    turns = rows.merge(rows, left_on=["to_node", "name"], right_on=["from_node", "name"])
+    alike = (turns["change_x"] / turns["change_y"]).between(_ALIKE, 1 / _ALIKE)
+    turns = turns[alike & (turns["from_node_x"] != turns["to_node_y"])]
+    joined = sparse.coo_array((np.ones(len(turns)), (turns["row_x"], turns["row_y"])), (len(links),) * 2)
+    return pd.Series(csgraph.connected_components(joined, directed=False)[1])
 
 
 def finding(result: ForecastResult, period: int = 0) -> str:
@@ -72,7 +87,7 @@ def finding(result: ForecastResult, period: int = 0) -> str:
         return f"no road surely gains; the most is {trips(top['change'])} vehicles on {top['label']} ({ends})"
     verb, chosen = ("gains", gains) if len(gains) else ("loses", sure if len(sure) else links)
     clauses: list[str] = []
-    for row in _each_road(chosen, _NAMED).itertuples():
+    for row in chosen.drop_duplicates("road").head(_NAMED).itertuples():
         limits = (
             (row.change_lower, row.change_upper) if len(gains) else (-row.change_upper, -row.change_lower)
         )
@@ -129,8 +144,11 @@ def totals_table(result: ForecastResult, period: int = 0) -> pd.DataFrame:
 
 
 def roads_table(result: ForecastResult, period: int = 0, most: int = 10) -> pd.DataFrame:
-    """The roads that change most, each direction by its link that changes most."""
-    links = _roads(result, period).drop_duplicates("label").head(most)
+    """The largest gains, and then the largest losses."""
+    links = _roads(result, period).drop_duplicates("label")
+    gains, losses = links[links["change"] > 0], links[links["change"] < 0]
+    gains = gains.head(most - min(len(losses), most // 3))
+    links = pd.concat([gains, losses.head(most - len(gains))])
     words = {"Road": list(map(_capital, links["label"])), "Before": list(map(trips, links["before"]))}
     return pd.DataFrame(words | _range(links))
 

@@ -7,8 +7,7 @@ import pandas as pd
 
 from lcglm_core.core.data import ZoneData
 from lcglm_core.core.network_data import NetworkData
-from lcglm_core.network.supply.costs import _lengths as link_lengths
-from lcglm_core.network.supply.costs import link_costs
+from lcglm_core.network.supply.costs import link_costs, link_lengths
 
 _BOUND = np.array([" eastbound", " northbound", " westbound", " southbound"])
 

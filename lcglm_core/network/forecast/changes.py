@@ -10,8 +10,7 @@ from lcglm_core.core.data import Floats
 from lcglm_core.core.messages import InputError, listed
 from lcglm_core.core.network_data import NetworkData
 from lcglm_core.core.settings import NetworkModel, RoadType
-from lcglm_core.network.supply.costs import _lengths as link_lengths
-from lcglm_core.network.supply.costs import link_costs
+from lcglm_core.network.supply.costs import link_costs, link_lengths
 from lcglm_core.network.supply.delay import Delays
 from lcglm_core.network.supply.graph import Graph
 
@@ -180,11 +179,12 @@ class Roads:
     def padded(self, delays: Delays, model: NetworkModel, hours: float) -> Delays:
         """The study's delays, and then the new links'."""
         added = added_links(model)
-        return Delays(
-            np.append(delays.free, added["cost"]),
-            np.append(delays.capacity, added["capacity"].fillna(np.inf) * hours),
-            np.append(delays.alpha, np.full(len(added), _USUAL.alpha)),
-            np.append(delays.beta, np.full(len(added), _USUAL.beta)),
+        return replace(
+            delays,
+            free=np.append(delays.free, added["cost"]),
+            capacity=np.append(delays.capacity, added["capacity"].fillna(np.inf) * hours),
+            alpha=np.append(delays.alpha, np.full(len(added), _USUAL.alpha)),
+            beta=np.append(delays.beta, np.full(len(added), _USUAL.beta)),
         )
 
 

@@ -15,7 +15,7 @@ def link_costs(data: NetworkData) -> tuple[Floats, str]:
     missing = np.isnan(cost)
     if not missing.any():
         return cost, ""
-    length = _lengths(data)
+    length = link_lengths(data)
     if (missing | np.isinf(cost)).all():
         if np.isnan(length[missing]).any() or not length[missing].any():
             return np.where(missing, 1.0, cost), "The links have no costs, so routes take the fewest links."
@@ -32,7 +32,7 @@ def link_costs(data: NetworkData) -> tuple[Floats, str]:
     )
 
 
-def _lengths(data: NetworkData) -> Floats:
+def link_lengths(data: NetworkData) -> Floats:
     """Along each link's geometry, or straight between its ends; in km for longitude and latitude."""
     assert data.nodes is not None
 

@@ -8,6 +8,7 @@ from scipy import optimize, special
 from benchmarks import classes
 from lcglm_core import InputError, estimate, load_study, make_study, save_study
 from lcglm_core.network.forecast import fit
+from lcglm_core.scenarios import forecasts
 
 TWO_WAYS = [("bridge", "A", "B", 10), ("ferry", "A", "C", 7), ("quay", "C", "B", 7)]
 BYPASS = {
@@ -232,3 +233,14 @@ def test_classes_divert_together_and_add_up(model):
     assert lorries.loc[busiest, "change"] == pytest.approx(-before.loc[busiest, "estimate"])
     assert estimate(result.for_class("hgv").study).links().set_index("link").equals(lorries)
     assert tables["flows"]["estimate"].sum() == pytest.approx(base.flows().estimate.sum() + 200)
+
+
+def test_the_sentence_names_each_stretch_of_road_once(roads):
+    other = [("hill", "A", "E", 7), ("dale", "E", "B", 7.5)]
+    study = roads(TWO_WAYS + other, {("A", "B"): 900}, {"bridge": 1000})
+    result = estimate(study.with_model(closed=["bridge"]))
+    words = forecasts.sentence(result)
+    assert words.startswith("If link bridge is closed, link ")
+    assert ("ferry" in words) != ("quay" in words)
+    assert forecasts.roads_table(result)["Road"].iloc[-1] == "Link bridge"
+    assert forecasts.finding(estimate(study.with_model(growth=[{}]))) == "no road's traffic changes"
