@@ -24,6 +24,8 @@ _MEASURES = {
 _NAMED = 3
 _LEAST_CHANGE = 0.05
 """A smaller one is written as 0."""
+_TRIFLING = 0.05
+"""Where no gain reaches this share of the largest change, the losses are the story."""
 _LIKELY = 0.5
 _ALIKE = 0.8
 """Two links in a row are one stretch of road if the smaller change is this share of the larger."""
@@ -79,23 +81,16 @@ def finding(result: ForecastResult, period: int = 0) -> str:
     links = _roads(result, period)
     if links.empty:
         return "no road's traffic changes"
-    sure = links[~links["unsure"]]
-    gains = sure[sure["change"] > 0]
-    if gains.empty and (links["change"] > 0).any() and sure.empty:
-        top = links[links["change"] > 0].iloc[0]
-        ends = f"{signed(top['change_lower'])} to {signed(top['change_upper'])}"
-        return f"no road surely gains; the most is {trips(top['change'])} vehicles on {top['label']} ({ends})"
-    verb, chosen = ("gains", gains) if len(gains) else ("loses", sure if len(sure) else links)
+    gains = links[links["change"] > _TRIFLING * links["change"].abs().max()]
+    verb, sign, chosen = ("gain", 1, gains) if len(gains) else ("lose", -1, links[links["change"] < 0])
     clauses: list[str] = []
     for row in chosen.drop_duplicates("road").head(_NAMED).itertuples():
-        limits = (
-            (row.change_lower, row.change_upper) if len(gains) else (-row.change_upper, -row.change_lower)
-        )
-        size = trips(abs(row.change))
+        size, limits = trips(sign * row.change), sorted((sign * row.change_lower, sign * row.change_upper))
+        does = f"may {verb}" if row.unsure else f"{verb}s"
         clauses.append(
             f"{row.label} with {size} ({span(*limits)})"
             if clauses
-            else f"{row.label} {verb} most, {size} vehicles (between {listed(map(trips, limits))})"
+            else f"{row.label} {does} most, {size} vehicles (between {listed(map(trips, limits))})"
         )
     return clauses[0] + (f", then {listed(clauses[1:])}" if clauses[1:] else "")
 

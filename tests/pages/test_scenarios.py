@@ -96,7 +96,7 @@ def test_a_road_is_closed_drawn_compared_and_reopened(open_page, example, words,
     assert closed.model.closed == ("Town_Bridge_E", "Town_Bridge_W")
     links = estimate(closed).links().set_index("link")
     roads = links[~links.index.str.contains("access")]
-    top = roads[roads["change_lower"] > 0].nlargest(1, "change").iloc[0]
+    top = roads.nlargest(1, "change").iloc[0]
     assert "If Town Bridge is closed both ways" in words(app) and "nobody changes mode" in words(app)
     limits = f"{trips(top['change_lower'])} and {trips(top['change_upper'])}"
     assert f"gains most, {trips(top['change'])} vehicles (between {limits})" in words(app)
