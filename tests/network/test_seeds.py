@@ -119,3 +119,11 @@ def test_periods_and_classes_have_their_seeds_in_equilibrium():
         both.for_class("hgv").flows(0).estimate, alone.for_class("hgv").flows().estimate
     )
     assert not both.for_class("hgv").flows(1).estimate[0].any() and both.counts()["estimate"].notna().all()
+
+
+def test_a_count_on_no_link_changes_nothing_in_equilibrium():
+    study = surveyed(town(0, 6, congested=True), 0, 1.0)
+    counts = study.data.counts
+    unplaced = counts.head(1).assign(link="lost", links=[()], role="ignore")
+    more = replace(study, data=replace(study.data, counts=pd.concat([counts, unplaced], ignore_index=True)))
+    np.testing.assert_allclose(estimate(more).flows().estimate, estimate(study).flows().estimate)
