@@ -51,7 +51,7 @@ def verdict(result: Result, tests: Review, period: int = 0) -> Verdict:
         grade, headline = "stop", "No test can be relied on, since the fit did not converge."
     elif worst >= UNUSABLE:
         grade, headline = "stop", "Do not rely on these numbers until the first warning is dealt with."
-    elif grave := sum(doubt.effect >= MISLEADING for doubt in doubts):
+    elif grave := sum(1 for doubt in doubts if doubt.effect >= MISLEADING):
         grade = "caution" if grade == "pass" else grade
         which = f"{grave} warnings" if grave > 1 else "warning"
         headline += f" Mind the {'first ' * (grave < len(doubts))}{which}."

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -67,7 +68,7 @@ def test_only_counts_that_the_fit_did_not_see_earn_a_pass(held_back, role, grade
     ("effect", "grade"), [(0.49, "pass"), (0.5, "caution"), (0.89, "caution"), (0.9, "stop")]
 )
 def test_a_warning_lowers_the_verdict_by_its_effect(effect, grade):
-    assert judged(road(910), Doubt("Something is odd.", effect=effect)).grade == grade
+    assert judged(road(910), Doubt("Something is odd.", effect=np.float64(effect))).grade == grade
 
 
 def test_failing_only_as_coded_is_called_so():

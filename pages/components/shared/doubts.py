@@ -21,7 +21,7 @@ def show(messages: Iterable[str], *, key: str = "warnings", most: int = 1) -> No
     doubts = in_order(messages)
     if not doubts:
         return
-    most = max(most, 1, sum(doubt.effect >= UNUSABLE for doubt in doubts))
+    most = max(most, 1, sum(1 for doubt in doubts if doubt.effect >= UNUSABLE))
     with st.container(key=f"doubts_{key}", gap="xxsmall"):
         for number, doubt in enumerate(doubts[:most]):
             with (row := _row(doubt, f"{key}_{number}")):
