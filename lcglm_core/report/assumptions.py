@@ -129,6 +129,8 @@ def _of_counts(result: NetworkResult, data: NetworkData, model: NetworkModel) ->
     basis = f"The estimate rests on {counted(len(fitted), 'traffic count')}"
     if (sites := fitted["link"].nunique()) < len(fitted):
         basis += f" at {counted(sites, 'site')}"
+    if result.vehicle_class and len(result.classes) > 1:
+        basis += f" of the class {result.vehicle_class}, and on the study's other counts"
     if data.origins is not None or data.destinations is not None:
         basis += ", and on known totals for the zones"
     sentences = [basis + "."]

@@ -67,8 +67,12 @@ def _of_network(result: Result, data: NetworkData) -> list[str]:
     model, roles = result.model, data.counts["role"]
     assert isinstance(result, NetworkResult) and isinstance(model, NetworkModel)
     parts = [counted(int((result.counts()["role"] == "fit").sum()), "count")]
+    if result.vehicle_class:
+        parts[0] += f" of {result.vehicle_class}"
     if aside := int((roles == "ignore").sum()):
         parts[0] += f" (with {aside:,} more set aside)"
+    if result.vehicle_class and len(result.classes) > 1:
+        parts.append("the study's other counts")
     if data.origins is not None or data.destinations is not None:
         parts.append("zone totals")
     if data.bands is not None:

@@ -177,6 +177,8 @@ def try_result(study: Study, *, warnings: int = 1) -> Result | None:
         if len(result.classes) > 1:
             _pick_class(result)
         result = shown(result)
+        if name := result.vehicle_class:
+            st.markdown(f":blue-badge[{markdown(name)}] This page shows that one class of vehicle.")
         if study.model == state.loaded().model:
             st.session_state[_LAST_FITTED] = study.model
         found = doubts_of(result, wording.plain)
