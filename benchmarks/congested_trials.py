@@ -124,10 +124,10 @@ def of_data(name: str, data: NetworkData, hours: float = 1.0) -> Roads:
 @cache
 def roads(name: str) -> Roads:
     if name in TNTP:
-        links, seed = (SHARED / "data/tntp" / f"{TNTP[name]}_{part}.tntp" for part in ("net", "trips"))
+        links, table = (SHARED / "data/tntp" / f"{TNTP[name]}_{part}.tntp" for part in ("net", "trips"))
         first = next(line.split() for line in links.read_text().splitlines() if line.strip()[:1].isdigit())
         counts = pd.DataFrame({"from_node": first[:1], "to_node": first[1:2], "count": [1]})
-        data = make_study(links=links, seed=seed, counts=counts).data
+        data = make_study(links=links, seed=table, counts=counts).data
         assert isinstance(data, NetworkData)
         return of_data(name, data)
     # Real commuting, on synthetic roads that are sized in steps for about the traffic of the shortest paths.

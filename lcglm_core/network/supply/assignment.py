@@ -143,7 +143,7 @@ def equilibrate(at: Assignment, gap: float = GAP, *, searches: int = MOST_SEARCH
         held[served] = np.minimum.reduceat(at.routes.sums(weight), at.routes.leaders)
         least, new = at.graph.shortest(at.journeys, weight, held * (1 - 1e-12))
         missed = at.demand[at.routes.leaders] @ (held - least)[served]
-        gaps.append(among + max(missed, 0) / max(at.flow @ at.time, 1e-300))
+        gaps.append(among + float(missed.clip(0) / (at.flow @ at.time + 1e-300)))
         if gaps[-1] <= gap or search == searches:
             break
         at = at.with_routes([new])
@@ -159,7 +159,7 @@ def balance(at: Assignment, gap: float, sweeps: int = MOST_SWEEPS) -> tuple[Assi
         if sweep % 2 == 0:
             wanted = at.logit(detours @ time)
             surprise = (np.log((flows + 1e-300) / (at.demand + 1e-300)) - wanted) / sharpness
-            found = max(flows @ surprise, 0) / max(loads @ time, 1e-300)
+            found = (flows @ surprise).clip(0) / (loads @ time + 1e-300)
             if found <= gap or sweep == sweeps:
                 break
         tried, moved = flows.copy(), np.zeros(len(loads))

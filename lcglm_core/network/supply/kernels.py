@@ -40,7 +40,7 @@ def _tree(first: Ints, head: Ints, weight: Floats, source: int, distance: Floats
 @compiled
 def search(
     first: Ints, tail: Ints, head: Ints, link: Ints, weight: Floats, sources: Ints, sinks: Ints, bound: Floats
-) -> tuple[Floats, Ints, Ints]:
+) -> tuple[Floats, Ints, np.ndarray]:
     """Each journey's least weight, and the lengths and links of the paths that are lighter than `bound`."""
     distance, via = np.empty(len(first) - 1), np.empty(len(first) - 1, np.int64)
     trail, steps = np.empty(len(first), np.int32), np.empty(len(first), np.int32)
@@ -91,7 +91,7 @@ def sums(starts: Ints, steps: Ints, values: Floats) -> Floats:
 
 
 @compiled
-def differences(starts: Ints, steps: Ints, main: Ints, links: int) -> tuple[Ints, Ints, Floats]:
+def differences(starts: Ints, steps: Ints, main: Ints, links: int) -> tuple[np.ndarray, np.ndarray, Floats]:
     """Compressed rows: each route's links less those of its journey's main route."""
     room = 0
     for route in range(len(main)):

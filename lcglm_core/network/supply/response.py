@@ -44,7 +44,7 @@ class Response:
         sizes = np.add.reduceat(self._weights * np.diff(at.detours.indptr), at.routes.leaders)
         kept = np.repeat(thinning(sizes, MOST_JOURNEYS), np.diff(at.routes.leaders, append=len(routes)))
         others = np.flatnonzero((main != routes) & (kept > 0))
-        self._less_main = indicators(others, len(routes)) - indicators(main[others], len(routes))
+        self._less_main = indicators(others, len(routes)) - indicators(at.routes.main[others], len(routes))
         detours = at.detours[others]
         means = self._averages[main[others]] @ at.detours
         self._losses = scale_rows(detours - means, (self._weights * kept)[others])

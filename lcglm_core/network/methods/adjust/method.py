@@ -1,7 +1,7 @@
 """Seed adjustment as a method, and its search for other solutions."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from lcglm_core.numerics.linalg import scale_columns
 class AdjustSeed(Method):
     design = "adjust"
     summary = "It starts from an earlier table of trips, and changes that as far as the counts call for."
-    dials = ("cell_spread", "zone_spread", "slope_spread", "level_spread")
+    dials: ClassVar[tuple[str, ...]] = ("cell_spread", "zone_spread", "slope_spread", "level_spread")
     anchored = adjusts_seed = freezes = True
 
     def defaults(self, data: NetworkData, model: NetworkModel) -> dict[str, Any]:

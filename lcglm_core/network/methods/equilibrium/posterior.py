@@ -120,7 +120,7 @@ class Equilibrium:
         return each.sum(axis=0) if vehicle is None else each[vehicle]
 
     @cached_property
-    def drawn(self) -> tuple[Floats, Floats]:
+    def drawn(self) -> tuple[np.ndarray, np.ndarray]:
         """`draws`, of `vehicles`."""
         at, theta, swings = self._covariance.at, self._covariance.theta, self._covariance.swings
         root = Cholesky(at.noise(theta, self._extra)).lower
@@ -198,7 +198,7 @@ class InEquilibrium(MeanPosterior):
         return self._per_trip[:, None] * self._times(self._per_trip[:, None] * columns)
 
     @cached_property
-    def _draws(self) -> Floats:
+    def _draws(self) -> np.ndarray:
         flows, corrections = self.state.drawn
         drawn = np.empty((len(self.mean), flows.shape[1]), np.float32)
         for first in range(0, flows.shape[1], _BATCH):
