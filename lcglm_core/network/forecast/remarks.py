@@ -56,17 +56,23 @@ def warnings(outcomes: Sequence[Outcome], periods: Sequence[Period]) -> list[str
         lead = "The forecast leaves out the trips that no count sees, so changes may be understated."
         found.append(Doubt(lead, "Add a seed matrix, or counts on those routes."))
     if roads.graph and not outcomes[0].base.equilibrium():
-        found.append(
-            Doubt(
-                "The network's costs were not checked against the counts, so diversions are less sure than "
-                "their ranges say.",
-                "The fitted routes are kept, and traffic moves between them as it would on the network as "
-                "coded. With a seed matrix, no route table and routes that respond to traffic, the fit "
-                "corrects the costs and the ranges allow for their errors.",
-                effect=0.4,
-            )
-        )
+        found.append(_uncorrected(outcomes[0]))
     return found
+
+
+def _uncorrected(outcome: Outcome) -> Doubt:
+    data, congested = outcome.base.system().data, np.isfinite(outcome.shift.after.coded_capacity).any()
+    can = data.routes is None and outcome.base.method.adjusts_seed
+    return Doubt(
+        "The fit did not let routes respond to queues, so this forecast is rough and its ranges too narrow."
+        if congested
+        else "No count checked the links' costs, so diversions are less sure than their ranges say.",
+        "Traffic moves between routes as it would on the network as coded. With a seed matrix, no route "
+        "table and routes that respond to traffic, the fit corrects the costs and the ranges allow for "
+        "their errors.",
+        effect=0.6 if congested else 0.4,
+        remedy=("Let routes respond to traffic", {"route_choice": "equilibrium"}) if can else None,
+    )
 
 
 def _lost(outcomes: Sequence[Outcome], periods: Sequence[Period]) -> list[Doubt]:

@@ -45,10 +45,7 @@ class Side:
     """Vehicles on each link, as `load` is passenger car units."""
     load: Floats
     coded_capacity: Floats
-
-    @cached_property
-    def time(self) -> Floats:
-        return self.model.delays.time(self.load)
+    time: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -147,6 +144,7 @@ def shift(traffic: Traffic, roads: Roads, model: NetworkModel) -> Shift:
 
     def side(at: Assignment, rows: Ints, share: Floats, trips: Floats, capacity: Floats) -> Side:
         vehicles, crossed = share * trips[pair], routes.incidence(len(time)).T
+        load = crossed @ (vehicles * pcu[pair])
         return Side(
             model=at,
             rows=rows,
@@ -154,8 +152,10 @@ def shift(traffic: Traffic, roads: Roads, model: NetworkModel) -> Shift:
             trips=trips,
             vehicles=vehicles,
             flow=crossed @ vehicles,
-            load=crossed @ (vehicles * pcu[pair]),
+            load=load,
             coded_capacity=capacity,
+            # Routes that were fitted without regard to queues can overload a link, and its time would soar.
+            time=at.delays.time(load) if traffic.result.equilibrium(traffic.period) else at.time,
         )
 
     return Shift(
