@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from lcglm_core.figures.style import GREY, Ramp, channels
 Mark = dict[str, Any]
 HIGHLIGHT = "#e8408f"
 _RING = 13
+_MANY_LINES, _WIDE, _MARGIN = 1500, 0.2, 0.25
 _PIXELS = pdk.types.String("pixels")
 
 
@@ -45,8 +46,20 @@ class Map:
     """`path, width`: the part of each line's traffic that passes over the highlighted link."""
     keys: list[str] = field(default_factory=list)
     """The legend's entries, as HTML."""
+    focus: list[list[float]] = field(default_factory=list)
+    """Spots to frame, in place of all that is drawn."""
     geographic: bool = False
     dark: bool = False
+
+    def on_widest(self) -> "Map":
+        """A large network framed on its wide lines, which would be specks in a view of it all."""
+        if len(self.lines) < _MANY_LINES:
+            return self
+        least = _WIDE * max(line["width"] for line in self.lines)
+        spots = np.array([spot for line in self.lines if line["width"] >= least for spot in line["path"]])
+        low, high = spots.min(axis=0), spots.max(axis=0)
+        margin = _MARGIN * (high - low).max()
+        return replace(self, focus=[(low - margin).tolist(), (high + margin).tolist()])
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
@@ -54,7 +67,7 @@ class Map:
         spots = [spot for line in self.lines for spot in line["path"]] + [p["position"] for p in self.points]
         if not any("link" in line for line in self.lines) or not spots:
             spots += [spot for path in self.backdrop for spot in path]
-        flat = _mercator(spots or [[0, 0]])
+        flat = _mercator(self.focus or spots or [[0, 0]])
         return (flat.min(axis=0) + flat.max(axis=0)) / 2, np.maximum(np.ptp(flat, axis=0), 1e-4)
 
     def _scale(self, width: int, height: int) -> float:

@@ -21,7 +21,7 @@ def demand_map(result: Result, period: int = 0, *, dark: bool = False) -> tuple[
     result, period = single(result, period)
     data = result.study.data
     if isinstance(result, ForecastResult):
-        return forecasts.TITLE, forecasts.change_map(result, period, dark=dark)
+        return forecasts.TITLE, forecasts.change_map(result, period, dark=dark).on_widest()
     if isinstance(result, NetworkResult) and isinstance(data, NetworkData):
         return "Traffic on each road", link_map(
             data, result.links(period), flows=result.flows(period), dark=dark

@@ -9,6 +9,7 @@ import pytest
 
 from lcglm_core.core.data import ZoneData
 from lcglm_core.core.network_data import NetworkData
+from lcglm_core.figures.drawing import Map
 from lcglm_core.figures.geometry import plan_of
 from lcglm_core.figures.maps import Colouring, desire_map, link_map
 from lcglm_core.figures.style import GREY, channels
@@ -50,6 +51,18 @@ def test_changes_take_two_colours_and_the_unsure_ones_fade():
     gain, loss, new = (line["colour"] for line in drawn.lines)
     assert gain[0] > gain[2] and loss[0] < loss[2]
     assert new[:3] == gain and new[3] < 128 and "Pale" in drawn.legend()
+
+
+def test_a_large_network_is_framed_on_its_wide_lines_and_a_small_one_whole():
+    lines = [
+        {"path": [[k / 1e3, 0], [(k + 1) / 1e3, 0]], "width": 8 if k == 100 else 1.2} for k in range(1500)
+    ]
+    lines = [line | {"colour": [0, 0, 0]} for line in lines]
+    whole, framed = (
+        drawn.deck().initial_view_state for drawn in (Map(lines=lines), Map(lines=lines).on_widest())
+    )
+    assert framed.longitude == pytest.approx(0.1005) and framed.zoom > whole.zoom + 8
+    assert not Map(lines=lines[1:]).on_widest().focus
 
 
 def test_nodes_and_zones_carry_their_ids_for_a_click():
