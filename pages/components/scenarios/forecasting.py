@@ -83,7 +83,7 @@ def _map(result: NetworkResult, period: int, tool: str) -> None:
         dark=charts.dark(),
     )
     charts.draw_map(
-        drawn,
+        drawn.on_widest() if isinstance(result, ForecastResult) else drawn,
         "what_if_map",
         TITLE if isinstance(result, ForecastResult) else "The traffic on each road",
         height=screen.height() - 70,

@@ -20,7 +20,7 @@ _BY_SHARE, _BY_TRIPS = "A percentage", "Added trips"
 _ENDS = {"origins": "start", "destinations": "end"}
 
 
-def zone_picker(label: str, data: ZoneData, key: str) -> None:
+def zone_picker(label: str, data: ZoneData, key: str, *, needed: bool = False) -> None:
     options = {}
     if data.places is not None and has_sectors(data):
         sectors = filter(None, data.places["sector"].unique())
@@ -31,8 +31,8 @@ def zone_picker(label: str, data: ZoneData, key: str) -> None:
         list(options),
         format_func=options.__getitem__,
         key=key,
-        placeholder="All of them",
-        help="Type to search. Left empty, it means all of them.",
+        placeholder="Choose one or more" if needed else "All of them",
+        help="Type to search." + " Left empty, it means all of them." * (not needed),
     )
 
 
@@ -92,7 +92,7 @@ def form(study: Study) -> None:
         key="growth_how",
         help="A percentage scales the trips that are there. An empty site needs added trips.",
     )
-    zone_picker(job.zones.capitalize(), data, _ZONES)
+    zone_picker(job.zones.capitalize(), data, _ZONES, needed=how == _BY_TRIPS)
     with st.form("growth", border=False):
         for column, (end, verb) in zip(st.columns(2), _ENDS.items(), strict=True):
             what = f"Trips that {verb} there" if job.key == "zones" else getattr(job, end).capitalize()
