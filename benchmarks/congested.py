@@ -90,6 +90,7 @@ def roanoke() -> None:
         np.zeros((5, len(truth))),
         {name: np.zeros(len(truth)) for name in ("Seed", "ME2", "As coded")},
     )
+    converged = 0
     for held in (fold == number for number in range(FOLDS)):
         study = make_study(**files, counts=counts.assign(role=np.where(held, "validate", "fit")))  # type: ignore[arg-type]
         assert isinstance(study.data, NetworkData)
@@ -100,7 +101,8 @@ def roanoke() -> None:
             others[name][held] = roads.assign(trips).links.flow[rows[held]]
         result, _, links = fitted(study, roads)
         state = result.equilibrium()
-        assert result.converged and state is not None
+        assert state is not None
+        converged += result.converged
         ours[:, held], others["As coded"][held] = (
             np.array(links)[:, rows[held]],
             state.as_coded.flow[rows[held]],
@@ -110,11 +112,11 @@ def roanoke() -> None:
         for name, flows in {**others, "LCGLM": ours[0]}.items()
     }
     ranges = ("{:.0%}, {:.2f}".format(*judged(ours[k], ours[k + 1], truth)) for k in (1, 3))
-    headings = [*errors, "Credible interval: held, score", "Range for actual trips: held, score"]
+    headings = [*errors, "Credible interval: held, score", "Range for actual trips: held, score", "Converged"]
     print_table(
         "Roanoke's counts held out by station, %RMSE",
         headings,
-        [[*(f"{100 * e:.1f}" for e in errors.values()), *ranges]],
+        [[*(f"{100 * e:.1f}" for e in errors.values()), *ranges, f"{converged} of {FOLDS}"]],
     )
 
 

@@ -24,7 +24,13 @@ from tests.network.equilibrium.test_posterior import simulated
 STORED = Path(__file__).with_name("constants.json")
 TOLERANCE = 1e-6
 BY_VALUE = {
-    equilibrium: {"PATTERN_SETTLED": 0.1, "UNSETTLED": 1, "MOST_PROBED": 5000, "DRAWS": 128},
+    equilibrium: {
+        "PATTERN_SETTLED": 0.1,
+        "UNSETTLED": 1,
+        "SCREENED_ROUNDS": 6,
+        "MOST_PROBED": 5000,
+        "DRAWS": 128,
+    },
     adjust: {
         "LEAST_SPARE_CELLS": 20,
         "LEAST_PAIRED_CELLS": 40,

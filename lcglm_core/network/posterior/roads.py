@@ -14,6 +14,8 @@ DEMANDED = 3.0
 """The counts demand a correction that they ask for by this many standard errors; chance gives 1 in 370."""
 LEAST_CORRECTION = 0.1
 """A smaller one is not worth a modeller's visit."""
+GROSS = 1.5
+"""A link whose time is out by this factor is one of those that swell the learnt spread."""
 MOST_SWELLING = 2.0
 """The learnt spread is taken to be no more than so many times that of an ordinary link."""
 
@@ -37,7 +39,8 @@ def demanded_corrections(system: System, state: Equilibrium) -> pd.DataFrame:
     evidence = state.evidence * np.sign(change)
     if (judged := np.abs(evidence[np.abs(change) > LEAST_CORRECTION / 5])).size:
         # A few gross errors swell the learnt spread, and would hide in it. The other links show by how much.
-        evidence /= np.clip(np.median(judged) / special.ndtri(0.75), 1 / MOST_SWELLING, 1)
+        gross = np.abs(change) > np.log(GROSS)
+        evidence[gross] /= np.clip(np.median(judged) / special.ndtri(0.75), 1 / MOST_SWELLING, 1)
     rows = np.flatnonzero((np.abs(change) > LEAST_CORRECTION) & (evidence > DEMANDED))
     table = {
         "link": system.data.links["link"].array[rows],

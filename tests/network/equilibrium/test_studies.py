@@ -327,8 +327,7 @@ MISCODED = {"Mill_Bridge_E", "Station_Road_3_N", "Station_Road_3_S"}
 
 
 def test_the_examples_miscoded_roads_are_found(example):
-    # A road that competes with them may be listed too, as quicker than coded.
-    found = estimate(example("congested/study")).corrections().query("correction > 1")["link"]
+    found = estimate(example("congested/study")).corrections()["link"]
     assert set(found) <= MISCODED
     assert {link.rsplit("_", 1)[0] for link in found} == {link.rsplit("_", 1)[0] for link in MISCODED}
 

@@ -25,8 +25,10 @@ LONGEST_CORRECTION = 0.3
 """No round changes a link's log time or capacity by more; the derivative says little of what lies beyond."""
 LEARNING_ROUNDS = 4
 """The spreads barely move after so many rounds, and a round that learns costs thrice one that does not."""
-STEPS = (1.0, 0.8, 0.7, 0.55)
-"""The share of each round's step that is taken. Routes come and go, so full steps would swing."""
+AVERAGING = 4.0
+"""Round k takes `this / (this + k − 1)` of its step. Routes come and go, so full steps would swing."""
+SCREENED_ROUNDS = 6
+"""After so many, the counts that look faulty stay so: one on the edge would come and go for ever."""
 SETTLED = 0.25
 """The fit ends when the next step would move the counted flows by this share of their standard errors."""
 PATTERN_SETTLED = 0.1

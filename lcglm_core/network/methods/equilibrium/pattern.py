@@ -102,6 +102,9 @@ class RoutedPattern(Pattern):
         self.seen_by = replace(sight, offset=sight.expected(self._excess))
         return self.seen_by
 
+    def rescreen(self, theta: Floats) -> bool:
+        return self.steps < tuned.SCREENED_ROUNDS and super().rescreen(theta)
+
     def link_variances(self, theta: Floats) -> Floats:
         return theta[len(self.at.prior.components) :][: len(self._errors.components)]
 
@@ -124,7 +127,7 @@ class RoutedPattern(Pattern):
         )
 
     def advance(self, prior: ChangePrior, change: Floats, flows: Floats) -> None:
-        length = tuned.STEPS[min(self.steps, len(tuned.STEPS)) - 1]
+        length = tuned.AVERAGING / (tuned.AVERAGING + self.steps - 1)
         step = (length * (self._target - self.corrections)).clip(
             -tuned.LONGEST_CORRECTION, tuned.LONGEST_CORRECTION
         )
