@@ -16,7 +16,7 @@ from lcglm_core.io.counts import directions
 from pages.components.data import drafts
 from pages.components.shared import charts, controls, screen, state
 
-SITE = state.key("count_site")
+SITE = state.key("placed_site")
 """The name of the site that the map shows; None for all."""
 _HEIGHT = 420
 
