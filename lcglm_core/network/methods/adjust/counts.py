@@ -45,6 +45,11 @@ class Counts:
         """The share of its flow by which any count may differ from the model."""
         return 0.0
 
+    @property
+    def untaught(self) -> sparse.coo_array | None:
+        """(m, m): a vast variance for any differences between counts from which θ is not to be learnt."""
+        return None
+
     def loads(self, flows: Floats) -> Floats:
         """The traffic at each site, on the routes as they are."""
         return self.crossings.T @ flows

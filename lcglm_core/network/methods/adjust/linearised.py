@@ -157,10 +157,12 @@ class Pieces:
         self._owners, self._thin = np.array(owners, dtype=np.intp), np.vstack(thin)
         self._membership = np.eye(count + len(tuned.NOISE_SCALES))[:, self._owners]
 
-    def covariance(self, theta: Floats) -> Floats:
+    def covariance(self, theta: Floats, *, teaching: bool = True) -> Floats:
         total = np.tensordot(theta[self._kept_whole], self._whole, 1)
         total += (self._thin.T * theta[self._owners]) @ self._thin
         total.flat[:: len(total) + 1] += self.at.error_variance(theta) + self.extra
+        if teaching and (untaught := self.at.counts.untaught) is not None:
+            total[untaught.coords] += untaught.data
         return total
 
     def times(self, vector: Floats) -> Floats:

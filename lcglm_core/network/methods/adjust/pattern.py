@@ -140,13 +140,19 @@ def _improve(
     groups = [Pieces(pattern.at, pattern.extra) for pattern in patterns]
     factors = [Cholesky(pieces.covariance(theta)) for pieces in groups]
 
+    def fitting(index: int) -> Cholesky:
+        if groups[index].at.counts.untaught is None:
+            return factors[index]
+        return Cholesky(groups[index].covariance(theta, teaching=False))
+
     def rescreen() -> bool:
         changed = False
         for index, (pattern, pieces) in enumerate(zip(patterns, groups, strict=True)):
-            pattern.factor = factors[index]
+            pattern.factor = fitting(index)
             if screening and pattern.rescreen(theta):
                 pieces.extra, changed = pattern.extra, True
-                pattern.factor = factors[index] = Cholesky(pieces.covariance(theta))
+                factors[index] = Cholesky(pieces.covariance(theta))
+                pattern.factor = fitting(index)
         return changed
 
     # Faults are first looked for under the expected θ, before they can pass for a large counting error.

@@ -3,6 +3,12 @@
 MISCODING = {"link": 0.07, "road": 0.07, "type": 0.05, "hours": 0.05}
 """The error to expect, before any count is seen: in the time or capacity of one link, of both directions of a
 road, and of a whole type of road; and in all capacities together."""
+LOCAL_TRAFFIC = 0.02
+"""Roads also carry traffic that no matrix explains: trips within a zone, and trips that join the network
+elsewhere than at the zone's connectors. It is as large on a quiet road as on a busy one. This is the error to
+expect, as a share of the mean count. With no such term, real counts bend the matrix and the network to it."""
+SAME_TRAFFIC = 0.5
+"""Equal counts are copies of one measurement if the cosine between the trips that they see is above this."""
 UNSEEN_ROUTES = 0.3
 LEAST_UNSEEN = 0.05
 """The linear response knows only the routes that were found. Others add to a link's variance: this share of
@@ -36,8 +42,7 @@ PATTERN_SETTLED = 0.1
 UNSETTLED = 1.0
 """Where the rounds run out first, it has failed only if that step is above this."""
 LEAST_ERROR = 0.01
-"""The assignment is no more exact than this share of a flow. Agencies often halve a two-way count, and the
-two directions' perfect agreement would otherwise pass for counts with no error."""
+"""The assignment is no more exact than this share of a flow."""
 LEAST_SCALE = 0.5
 """A count's error scales with no less than this share of it. A link that the routes all but miss would
 otherwise seem exact, and its misfit would pass for a huge error in every count."""

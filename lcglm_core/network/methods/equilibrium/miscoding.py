@@ -18,7 +18,10 @@ from lcglm_core.numerics.sampling import signs
 
 
 class Miscoding:
-    """A normal prior on the corrections: each link's own errors, and then errors that groups share."""
+    """A normal prior on the corrections: each link's own errors, and then errors that groups share.
+
+    The last component is local traffic, which no correction explains.
+    """
 
     def __init__(self, data: NetworkData) -> None:
         kinds = pd.factorize(link_types(data), sort=True)[0]
@@ -30,21 +33,22 @@ class Miscoding:
                 groups[name] = sparse.block_diag([indicators(group, group.max() + 1)] * 2, "csr")
         self.groups = tuple(groups.values())
         """Each (2 × links, k)."""
-        self.components = tuple(
-            Component(name, "link_spread", tuned.MISCODING[name]) for name in ("link", *groups)
+        self.components = (
+            *(Component(name, "link_spread", tuned.MISCODING[name]) for name in ("link", *groups)),
+            Component("local traffic", "link_spread", tuned.LOCAL_TRAFFIC),
         )
 
     def times(self, theta: Floats, values: Floats) -> Floats:
         """The prior covariance times a vector or columns."""
         shared = (
             weight * (group @ (group.T @ values))
-            for weight, group in zip(theta[1:], self.groups, strict=True)
+            for weight, group in zip(theta[1:-1], self.groups, strict=True)
         )
         return sum(shared, start=theta[0] * values)
 
     def draw(self, theta: Floats, random: np.random.Generator, number: int) -> Floats:
         drawn = np.sqrt(theta[0]) * signs(random, self.groups[0].shape[0], number)
-        for weight, group in zip(theta[1:], self.groups, strict=True):
+        for weight, group in zip(theta[1:-1], self.groups, strict=True):
             drawn += np.sqrt(weight) * (group @ signs(random, group.shape[1], number))
         return drawn
 

@@ -14,6 +14,7 @@ from lcglm_core.network.methods.adjust.mode import BestFlows
 from lcglm_core.network.methods.adjust.pattern import Pattern
 from lcglm_core.network.methods.adjust.prior import ChangePrior
 from lcglm_core.network.methods.equilibrium import constants as tuned
+from lcglm_core.network.methods.equilibrium.copies import measurements
 from lcglm_core.network.methods.equilibrium.miscoding import Miscoding
 from lcglm_core.network.methods.equilibrium.sight import Sight
 from lcglm_core.network.methods.equilibrium.traffic import Traffic
@@ -63,7 +64,7 @@ class RoutedPattern(Pattern):
         self._excess = self._next_excess = np.zeros(len(prior.seed))
         self.flows = prior.seed * np.exp(level * prior.features[:, 0])
         self.assignment, self.counts, self.steps, self.movement = start, counts, 0, np.inf
-        self._variance = sum(component.scale**2 for component in errors.components)
+        self._variance = sum(component.scale**2 for component in errors.components[:-1])
         self.history: list[tuple[float, ...]] = []
         """The gaps of each round's assignment."""
         self._equilibrate()
@@ -88,6 +89,8 @@ class RoutedPattern(Pattern):
             vars(self).pop(stale, None)
         self.response = Response(self.assignment)
         routes = passing(self._sites, self.assignment, self.counts)
+        if not self.steps:
+            self._measurement = measurements(self.counts.y, self.response.by_pair(routes), self.assignment)
         sight = Sight.of(
             self.counts,
             routes,
@@ -97,6 +100,7 @@ class RoutedPattern(Pattern):
             self.corrections,
             self._sites,
             tuned.CURVATURE * self._variance,
+            self._measurement,
         )
         # The traffic that was added to keep flows positive is taken off the others.
         self.seen_by = replace(sight, offset=sight.expected(self._excess))
@@ -112,7 +116,7 @@ class RoutedPattern(Pattern):
         change, flows, distance = super().look_ahead(theta)
         at, sight, weights = self.at, self.seen_by, self.factor.solve(self.at.working)
         variances = self.link_variances(theta)
-        self._variance = variances.sum()
+        self._variance = variances[:-1].sum()
         self._target = self._errors.times(variances, sight.pull_links(weights))
         self._next_excess = flows - at.slope * (1 + at.prior.times(theta, at.pull(weights)) - self.change)
         move = sight.seen(sight.crossings.T @ (flows - self.flows)) + sight.corrected(

@@ -79,14 +79,12 @@ class Equilibrium:
         return found
 
     def road_variance(self, flows: Floats) -> Floats:
-        """Of links with these flows, from the routes that were not found."""
+        """Of links with these flows, from local traffic and the routes that were not found."""
         counts = self.sight.y[self.sight.unstated > 0]
         typical = (counts if len(counts) else self.sight.y).mean()
-        return (
-            tuned.UNSEEN_ROUTES
-            * self._link_variances.sum()
-            * typical
-            * (flows + tuned.LEAST_UNSEEN * typical)
+        unseen = tuned.UNSEEN_ROUTES * self._link_variances[:-1].sum()
+        return typical * (
+            unseen * (flows + tuned.LEAST_UNSEEN * typical) + self._link_variances[-1] * typical
         )
 
     def _given_counts(

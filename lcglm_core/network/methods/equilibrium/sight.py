@@ -19,11 +19,14 @@ from lcglm_core.network.methods.equilibrium.miscoding import Miscoding, effects
 from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.supply.response import Response
 from lcglm_core.numerics.compiled import add_outer_products
+from lcglm_core.numerics.linalg import indicators, scale_columns, scale_rows
 
 _BLOCK = 10_000_000
 """The most entries of the derivative in links' times that are held at once."""
 _SINGLE = 100_000
 """Products this large are taken in single precision, whose error is far below the counts' least."""
+_VAST = 100.0
+"""Times a count's square, a variance that leaves nothing to learn from it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,10 @@ class Sight(Counts):
     errors: Miscoding
     curvature: float
     """The share of the corrections' variance in each count that is added to it as noise."""
+    measurement: Ints
+    """A number for each count, which its copies share."""
+    local: Floats
+    """Each count's variance from local traffic, where that is as large as the mean count."""
     offset: Floats
     """What makes the linear model agree with the equilibrium at which it was drawn."""
 
@@ -50,6 +57,7 @@ class Sight(Counts):
         corrections: Floats,
         traffic: Traffic,
         curvature: float,
+        measurement: Ints,
     ) -> "Sight":
         """`passing` is (routes, m). `counts` has only what no route decides: trip ends, bands and slacks."""
         at, use = response.at, response.by_pair(passing)
@@ -74,6 +82,8 @@ class Sight(Counts):
             effects(at),
             errors,
             curvature,
+            measurement,
+            traffic.local(counts.sites, counts.y) * passed,
             np.zeros(len(passed)),
         )
         return replace(
@@ -89,6 +99,15 @@ class Sight(Counts):
     @property
     def least_error(self) -> float:
         return tuned.LEAST_ERROR
+
+    @cached_property
+    def untaught(self) -> sparse.coo_array | None:
+        copies = np.bincount(self.measurement)
+        if copies.max() == 1:
+            return None
+        members = indicators(self.measurement, len(copies))
+        apart = sparse.eye_array(len(self.y)) - scale_columns(members, 1 / copies) @ members.T
+        return sparse.coo_array(scale_rows(apart.tocsr(), _VAST * (self.y**2 + self.local)))
 
     def expected(self, flows: Floats) -> Floats:
         """With no corrections."""
@@ -139,16 +158,21 @@ class Sight(Counts):
 
     @cached_property
     def _bends(self) -> Floats:
-        """(kinds, m): the noise that `curvature` adds for a variance of 1. `add_miscoding` fills it in."""
+        """(kinds, m): the noise that each adds for a variance of 1. `add_miscoding` fills it in."""
         return np.zeros((self.miscodings, len(self.y)))
 
     def add_miscoding(self, total: Floats, kind: int, variance: float) -> Floats:
-        blocks = self._blocks(self.effects @ self.errors.groups[kind - 1]) if kind else self.link_blocks()
-        self._bends[kind] = 0
-        for _, block in blocks:
-            self._bends[kind] += self.curvature * np.einsum("ij,ij->i", block, block)
-            block *= np.sqrt(variance)
-            total += block @ block.T
+        if kind == self.miscodings - 1:
+            self._bends[kind] = self.local
+        else:
+            blocks = self._blocks(self.effects @ self.errors.groups[kind - 1]) if kind else self.link_blocks()
+            self._bends[kind] = 0
+            for _, block in blocks:
+                self._bends[kind] += self.curvature * np.einsum("ij,ij->i", block, block)
+                block *= np.sqrt(variance)
+                total += block @ block.T
+        # Copies share their noise, so together they weigh as one count.
+        self._bends[kind] *= np.bincount(self.measurement)[self.measurement]
         total.flat[:: len(total) + 1] += variance * self._bends[kind]
         return total
 

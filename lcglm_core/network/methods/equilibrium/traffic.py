@@ -65,6 +65,16 @@ class Traffic(CountSites):
         stacked.eliminate_zeros()
         return stacked
 
+    def local(self, sites: Ints, y: Floats) -> Floats:
+        """The square of a link's mean count in each site's class, times the links that it sums; 0 for totals."""
+        counted = sites < len(self.names)
+        vehicle = self.vehicle[sites[counted]] + 1
+        links = np.maximum(self.links.sum(axis=0)[sites[counted]], 1)
+        mean = np.bincount(vehicle, y[counted])[vehicle] / np.bincount(vehicle, links)[vehicle]
+        found = np.zeros(len(sites))
+        found[counted] = links * mean**2
+        return found
+
     def misfit(self, at: Assignment, flows: Floats, sites: Ints, y: Floats) -> Floats:
         """For each link, the log of its modelled over its counted flow, within ± 1; 0 if it is uncounted."""
         counted = sites < len(self.names)
