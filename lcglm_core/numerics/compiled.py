@@ -42,3 +42,8 @@ def side_by_side(work: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:
         return [work(part) for part in parts]
     with ThreadPoolExecutor(WORKERS) as pool:
         return list(pool.map(work, parts))
+
+
+def all_of(*jobs: Callable[[], T], in_turn: bool = False) -> list[T]:
+    """Do these side by side, or in turn to spare memory. None may need what another works out."""
+    return [job() for job in jobs] if in_turn else side_by_side(lambda job: job(), jobs)

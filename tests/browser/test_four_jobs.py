@@ -80,7 +80,6 @@ def test_york_totals_with_straight_line_costs(shared, begin, finish):
     assert "An illustration, not a measurement" in text and "Tests that it fails" in text and " km" in text
 
 
-@pytest.mark.xfail(reason="A known fault: the fit to all of Roanoke's counts does not converge, and says so.")
 def test_roanoke_counts_with_a_closure(shared, begin, finish):
     folder = shared / "data" / "roanoke"
     user = begin("counts", *(folder / f"{name}.csv" for name in ("links", "nodes", "seed", "counts")))

@@ -26,6 +26,7 @@ LEAST_SHARE = 1e-3
 """A route with less of its journey's trips is dropped. It comes back if it is ever the quickest."""
 _SHORTEST_SCALE = 0.1
 """No journey's scale is below this share of the median, so that one which costs nothing has a logit too."""
+_OF_ROUTES = ("portion", "pair", "incidence", "detours")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -101,6 +102,12 @@ class Assignment:
     @cached_property
     def time(self) -> Floats:
         return self.delays.time(self.flow)
+
+    def loaded(self, trips: Floats, delays: Delays) -> "Assignment":
+        """With other trips and delays, keeping what was worked out from the routes alone."""
+        new = replace(self, trips=trips, delays=delays)
+        vars(new).update({name: vars(self)[name] for name in _OF_ROUTES if name in vars(self)})
+        return new
 
     def logit(self, cost: Floats) -> Floats:
         """The log of each route's share at these costs."""
@@ -188,6 +195,6 @@ def _step_length(delays: Delays, loads: Floats, moved: Floats, linear: Floats) -
 def _kept(at: Assignment, flow: Floats | None = None, **changes: object) -> Assignment:
     """A change that leaves the routes and trips alone, and so keeps what was worked out from them."""
     new = replace(at, **changes)  # type: ignore[arg-type]
-    known = {name: vars(at)[name] for name in ("portion", "pair", "demand", "incidence", "detours")}
+    known = {name: vars(at)[name] for name in (*_OF_ROUTES, "demand")}
     vars(new).update(known, flow=at.flow if flow is None else flow)
     return new

@@ -15,13 +15,15 @@ from scipy import linalg, sparse
 
 from lcglm_core.core.data import Floats
 from lcglm_core.network.supply.assignment import Assignment
+from lcglm_core.numerics.compiled import all_of
 from lcglm_core.numerics.linalg import indicators, scale_rows
 from lcglm_core.numerics.sampling import thinning
 
 LEAST_FEEDBACK = 0.03
 """A link's queue matters if it would turn away at least this share of any traffic added to it."""
-MOST_QUEUES = 1_000
-"""The work grows with the square of their number, so only those that turn away most are kept."""
+MOST_QUEUES = 500
+"""The work grows with the square of their number, so only those that turn away most are kept. On Chicago
+Sketch, twice as many take a third longer and are no more accurate."""
 MOST_JOURNEYS = 6_000
 """A sample of so many gives B to a few per cent on the links that matter."""
 
@@ -52,9 +54,10 @@ class Response:
         ranked = np.argsort(-feedback, kind="stable")[:MOST_QUEUES]
         self.queues = np.sort(ranked[feedback[ranked] > LEAST_FEEDBACK])
         queued = at.incidence @ indicators(self.queues, links).T.tocsr()
-        self.queue_use = self.by_pair(queued)
-        """(pairs, queues)."""
-        self.queue_avoidance = self.avoided(queued)
+        self.queue_use, self.queue_avoidance = all_of(
+            lambda: self.by_pair(queued), lambda: self.avoided(queued)
+        )
+        """(pairs, queues) and (queues, links)."""
         stiffness = self.queue_avoidance[:, self.queues].toarray() + np.diag(1 / slope[self.queues])
         self._factor = linalg.cho_factor(stiffness, overwrite_a=True, check_finite=False)
 

@@ -5,7 +5,7 @@ where S is the covariance of the counts about their expected flows. G is linear 
 those of the prior's components, those of any errors in the network, and then the three of `noises`.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,8 +14,11 @@ from lcglm_core.core.data import Floats
 from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.counts import Counts
 from lcglm_core.network.methods.adjust.prior import ChangePrior, Component
+from lcglm_core.numerics.compiled import all_of
 from lcglm_core.numerics.linalg import scale_rows
 
+_MOST_SIDE_BY_SIDE = 3_000
+"""With more counts, their square matrices are made one at a time, since each takes much memory."""
 _THIN = 48
 """A piece of G with up to this rank is quicker to use as its root."""
 
@@ -90,6 +93,14 @@ class LinearModel:
         """(J Lᵦ)ᵀ for each block."""
         return {name: block.T.tocsr() @ self._jacobian for name, block in self.prior.blocks.items()}
 
+    def prepare(self) -> None:
+        """Work out side by side what G is made from."""
+        all_of(lambda: self.traffic, lambda: self.shared, lambda: self.local, in_turn=self._large)
+
+    @property
+    def _large(self) -> bool:
+        return len(self.counts.y) > _MOST_SIDE_BY_SIDE
+
     def local_covariance(self, variances: dict[str, Floats]) -> Floats:
         return self.counts.covariance((self.local[name], variance) for name, variance in variances.items())
 
@@ -117,10 +128,17 @@ class LinearModel:
 
     def covariance(self, theta: Floats, extra: Floats) -> Floats:
         """G."""
-        total = self.noise(theta, extra)
-        for kind in range(self.counts.miscodings):
-            self.counts.add_miscoding(total, kind, theta[len(self.prior.components) + kind])
-        total += self.local_covariance(self.prior.local_variances(theta))
+        self.prepare()
+
+        def of_counts() -> Floats:
+            total = self.noise(theta, extra)
+            for kind in range(self.counts.miscodings):
+                self.counts.add_miscoding(total, kind, theta[len(self.prior.components) + kind])
+            return total
+
+        of_trips = partial(self.local_covariance, self.prior.local_variances(theta))
+        total, *local = all_of(of_counts, of_trips, in_turn=self._large)
+        total += local.pop()
         for sign in (1.0, -1.0):
             roots = [
                 abs(weight) ** 0.5 * (loadings.T @ self.shared[columns])
@@ -138,14 +156,20 @@ class Pieces:
 
     def __init__(self, at: LinearModel, extra: Floats) -> None:
         self.at, self.extra = at, extra
-        kinds = range(at.counts.miscodings)
-        miscoding = [at.counts.add_miscoding(np.zeros_like(at.traffic), kind, 1) for kind in kinds]
-        whole = dict(enumerate([*miscoding, at.traffic], len(at.prior.components)))
+        at.prepare()
+        components, square = at.prior.components, at.traffic.shape
+        jobs = {
+            len(components) + kind: partial(at.counts.add_miscoding, np.zeros(square), kind, 1)
+            for kind in range(at.counts.miscodings)
+        }
+        jobs[len(components) + len(jobs)] = partial(getattr, at, "traffic")
+        for index, component in enumerate(components):
+            if component.local:
+                jobs[index] = partial(at.local_covariance, dict(component.local))
+        whole = dict(zip(jobs, all_of(*jobs.values()), strict=True))
         count = max(whole)
         thin, owners = [np.empty((0, len(extra)))], []
-        for index, component in enumerate(at.prior.components):
-            if component.local:
-                whole[index] = at.local_covariance(dict(component.local))
+        for index, component in enumerate(components):
             if component.loadings is not None:
                 root = component.loadings.T @ at.shared[component.columns]
                 if component.local or len(root) > _THIN:

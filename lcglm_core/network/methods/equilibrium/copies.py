@@ -11,26 +11,32 @@ from scipy.sparse import csgraph
 
 from lcglm_core.core.data import Floats, Ints
 from lcglm_core.network.methods.equilibrium import constants as tuned
-from lcglm_core.network.supply.assignment import Assignment
-from lcglm_core.numerics.linalg import scale_rows
+from lcglm_core.network.supply.response import Response
+from lcglm_core.numerics.linalg import scale_columns, scale_rows
 
 
-def measurements(y: Floats, use: sparse.csr_array, at: Assignment) -> Ints:
-    """A number for each count, which its copies share. `use` is (pairs, counts).
+def measurements(y: Floats, passing: sparse.csr_array, response: Response) -> Ints:
+    """A number for each count, which its copies share. `passing` is (routes, counts).
 
-    Copies are equal, and see much the same trips, or those trips' returns.
+    Copies are equal, and see much the same vehicles, or their returns. Rival roads see different vehicles.
     """
+    at = response.at
     repeated = np.flatnonzero(pd.Index(y).duplicated(keep=False) & (y > 0))
     origin, destination = at.journeys.pairs.T
     back = pd.MultiIndex.from_arrays([origin, destination]).get_indexer(
         pd.MultiIndex.from_arrays([destination, origin])
     )
-    seen = scale_rows(use[:, repeated], np.sqrt(at.trips))
-    returning = scale_rows(seen[back], (back >= 0).astype(float))
-    shared = (seen.T @ seen).maximum(seen.T @ returning).tocoo()
-    size = np.sqrt(shared.diagonal())
-    alike = shared.data > tuned.SAME_TRAFFIC * size[shared.row] * size[shared.col]
-    one, other = repeated[shared.row[alike]], repeated[shared.col[alike]]
+    vehicles = _unit(passing[:, repeated], at.demand * at.share)
+    trips = _unit(response.by_pair(passing[:, repeated]), at.trips)
+    returning = scale_rows(trips[back], (back >= 0).astype(float))
+    cosines = (vehicles.T @ vehicles).maximum(trips.T @ returning)
+    one, other = (repeated[ends] for ends in (cosines > tuned.SAME_TRAFFIC).nonzero())
     equal = y[one] == y[other]
     pairs = sparse.csr_array((np.ones(equal.sum()), (one[equal], other[equal])), (len(y),) * 2)
     return csgraph.connected_components(pairs, directed=False)[1]
+
+
+def _unit(columns: sparse.csr_array, weights: Floats) -> sparse.csr_array:
+    """Columns whose products are their weighted cosines."""
+    weighted = scale_rows(columns, np.sqrt(weights))
+    return scale_columns(weighted, 1 / np.sqrt(weighted.power(2).sum(axis=0) + np.finfo(float).tiny))

@@ -74,7 +74,7 @@ class RoutedPattern(Pattern):
         self._tick()
         at, counts = self.assignment, self.counts
         trips, gaps = self._sites.trips(self.flows), self.assignment.gaps[:0]
-        at = replace(at, trips=trips, delays=corrected(self.coded, self.corrections))
+        at = at.loaded(trips, corrected(self.coded, self.corrections))
         if self.steps < tuned.STEERED_ROUNDS:
             at = equilibrate(at, tuned.ROUGH_GAP)
             misfit, gaps = self._sites.misfit(at, self.flows, counts.sites, counts.y), at.gaps
@@ -90,7 +90,7 @@ class RoutedPattern(Pattern):
         self.response = Response(self.assignment)
         routes = passing(self._sites, self.assignment, self.counts)
         if not self.steps:
-            self._measurement = measurements(self.counts.y, self.response.by_pair(routes), self.assignment)
+            self._measurement = measurements(self.counts.y, routes, self.response)
         sight = Sight.of(
             self.counts,
             routes,

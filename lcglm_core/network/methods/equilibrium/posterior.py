@@ -1,6 +1,5 @@
 """The joint posterior of trips and corrections, and the route flows' that follows through the equilibrium."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +12,14 @@ from lcglm_core.network.methods.equilibrium import constants as tuned
 from lcglm_core.network.methods.equilibrium.pattern import RoutedPattern
 from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.supply.assignment import Assignment, equilibrate
+from lcglm_core.numerics.compiled import side_by_side
 from lcglm_core.numerics.linalg import scale_columns
 from lcglm_core.numerics.sampling import signs
 
 _MOST_EXACT = 3_000
 """Up to this many flows, variances are exact; the work grows with the square of their number."""
-_BATCH = 64
+_BATCH = 16
+"""Draws that are made at once, by each processor."""
 
 
 class Equilibrium:
@@ -66,7 +67,7 @@ class Equilibrium:
         """The fitted trips on the network without its corrections."""
         if not self.corrections.any():
             return self.assignment
-        return equilibrate(replace(self.assignment, delays=self.coded))
+        return equilibrate(self.assignment.loaded(self.assignment.trips, self.coded))
 
     @cached_property
     def evidence(self) -> Floats:
@@ -122,18 +123,24 @@ class Equilibrium:
         """`draws`, of `vehicles`."""
         at, theta, swings = self._covariance.at, self._covariance.theta, self._covariance.swings
         root = Cholesky(at.noise(theta, self._extra)).lower
-        random = np.random.default_rng(0)
         flows = np.empty((len(self.vehicles), tuned.DRAWS), np.float32)
         corrections = np.empty((len(self.corrections), tuned.DRAWS), np.float32)
-        for first in range(0, tuned.DRAWS, _BATCH):
-            some, number = slice(first, first + _BATCH), min(_BATCH, tuned.DRAWS - first)
+
+        def draw(some: slice) -> None:
+            random, number = np.random.default_rng(some.start), some.stop - some.start
             changes, corrections[:, some] = self._given_counts(
                 at.prior.draw(theta, random, number),
                 self.sight.errors.draw(self._link_variances, random, number),
                 root @ signs(random, len(root), number),
             )
             flows[:, some] = at.slope[:, None] * (changes + swings @ signs(random, swings.shape[1], number))
+
+        side_by_side(draw, _batches())
         return flows, corrections
+
+
+def _batches() -> list[slice]:
+    return [slice(first, min(first + _BATCH, tuned.DRAWS)) for first in range(0, tuned.DRAWS, _BATCH)]
 
 
 class InEquilibrium(MeanPosterior):
@@ -199,9 +206,11 @@ class InEquilibrium(MeanPosterior):
     def _draws(self) -> np.ndarray:
         flows, corrections = self.state.drawn
         drawn = np.empty((len(self.mean), flows.shape[1]), np.float32)
-        for first in range(0, flows.shape[1], _BATCH):
-            some = slice(first, first + _BATCH)
+
+        def move(some: slice) -> None:
             drawn[:, some] = self._moved(flows[:, some], corrections[:, some])
+
+        side_by_side(move, _batches())
         return drawn
 
     def variances(self, rows: sparse.csr_array) -> Floats:

@@ -72,7 +72,8 @@ class EquilibriumRouting(FixedRouting):
         super().__init__(system)
         self._model = model
         self._empty = empty_roads(system.data, model)
-        self._sites, self._errors = Traffic(system.data, len(self._empty.trips)), Miscoding(system.data)
+        self._sites = Traffic(system.data, len(self._empty.trips), model.slack is True)
+        self._errors = Miscoding(system.data)
         self.components = self._errors.components
 
     @property
@@ -107,9 +108,7 @@ class EquilibriumRouting(FixedRouting):
         self, prior: ChangePrior, counts: Counts, level: float, group: Sequence[int], tick: Callable[[], None]
     ) -> Pattern:
         at, coded = self._seeded, self._coded(group[0])
-        at = equilibrate(
-            replace(at, delays=coded, trips=self._sites.trips(prior.seed) * np.exp(level)), tuned.ROUGH_GAP
-        )
+        at = equilibrate(at.loaded(self._sites.trips(prior.seed) * np.exp(level), coded), tuned.ROUGH_GAP)
         errors = (special.ndtri(at.graph.uniform(2 + probe)) for probe in range(tuned.PROBES))
         at = probed(at, [sign * tuned.PROBE_SPREAD * error for error in errors for sign in (1, -1)])
         return RoutedPattern(prior, counts, level, at, self._sites, self._errors, tick)

@@ -18,7 +18,7 @@ from lcglm_core.network.methods.equilibrium import constants as tuned
 from lcglm_core.network.methods.equilibrium.miscoding import Miscoding, effects
 from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.supply.response import Response
-from lcglm_core.numerics.compiled import add_outer_products
+from lcglm_core.numerics.compiled import add_outer_products, all_of
 from lcglm_core.numerics.linalg import indicators, scale_columns, scale_rows
 
 _BLOCK = 10_000_000
@@ -43,6 +43,8 @@ class Sight(Counts):
     """A number for each count, which its copies share."""
     local: Floats
     """Each count's variance from local traffic, where that is as large as the mean count."""
+    bends: Floats
+    """(kinds, m): the noise that each kind of error adds for a variance of 1. `add_miscoding` fills it in."""
     offset: Floats
     """What makes the linear model agree with the equilibrium at which it was drawn."""
 
@@ -60,14 +62,16 @@ class Sight(Counts):
         measurement: Ints,
     ) -> "Sight":
         """`passing` is (routes, m). `counts` has only what no route decides: trip ends, bands and slacks."""
-        at, use = response.at, response.by_pair(passing)
+        at = response.at
+        use, avoidance = all_of(
+            lambda: response.by_pair(passing),
+            lambda: response.avoided(traffic.counted(passing, counts.sites, at, flows)),
+        )
         direct = traffic.at_sites(use, counts.sites)
         queued = traffic.in_queues(response.queue_use)
-        passing = traffic.counted(passing, counts.sites, at, flows)
         for part in (direct, queued):
             part.resize(len(flows), part.shape[1])
         direct = direct + counts.crossings
-        avoidance = response.avoided(passing)
         # A site that no route passes says nothing, and must not pass for a large error.
         passed = np.bincount(direct.indices, minlength=len(counts.y)) > 0
         sight = cls(
@@ -84,6 +88,7 @@ class Sight(Counts):
             curvature,
             measurement,
             traffic.local(counts.sites, counts.y) * passed,
+            np.zeros((len(errors.components), len(passed))),
             np.zeros(len(passed)),
         )
         return replace(
@@ -156,30 +161,25 @@ class Sight(Counts):
     def miscodings(self) -> int:
         return len(self.errors.components)
 
-    @cached_property
-    def _bends(self) -> Floats:
-        """(kinds, m): the noise that each adds for a variance of 1. `add_miscoding` fills it in."""
-        return np.zeros((self.miscodings, len(self.y)))
-
     def add_miscoding(self, total: Floats, kind: int, variance: float) -> Floats:
         if kind == self.miscodings - 1:
-            self._bends[kind] = self.local
+            self.bends[kind] = self.local
         else:
             blocks = self._blocks(self.effects @ self.errors.groups[kind - 1]) if kind else self.link_blocks()
-            self._bends[kind] = 0
+            self.bends[kind] = 0
             for _, block in blocks:
-                self._bends[kind] += self.curvature * np.einsum("ij,ij->i", block, block)
+                self.bends[kind] += self.curvature * np.einsum("ij,ij->i", block, block)
                 block *= np.sqrt(variance)
                 total += block @ block.T
         # Copies share their noise, so together they weigh as one count.
-        self._bends[kind] *= np.bincount(self.measurement)[self.measurement]
-        total.flat[:: len(total) + 1] += variance * self._bends[kind]
+        self.bends[kind] *= np.bincount(self.measurement)[self.measurement]
+        total.flat[:: len(total) + 1] += variance * self.bends[kind]
         return total
 
     def miscoding_times(self, kind: int, weights: Floats) -> Floats:
         corrections = self.errors.times(np.eye(self.miscodings)[kind], self.pull_links(weights))
-        return self.corrected(corrections) + self._bends[kind] * weights
+        return self.corrected(corrections) + self.bends[kind] * weights
 
     def unforeseen(self, variances: Floats) -> Floats:
         """The part of each count's variance from miscoding that no correction explains."""
-        return variances @ self._bends
+        return variances @ self.bends

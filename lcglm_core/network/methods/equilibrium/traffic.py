@@ -17,8 +17,9 @@ class Traffic(CountSites):
     Flows are vectors or columns that begin with the vehicles of each class in turn, P rows a class.
     """
 
-    def __init__(self, data: NetworkData, pairs: int) -> None:
+    def __init__(self, data: NetworkData, pairs: int, slack: bool) -> None:
         super().__init__(data)
+        self._slack = slack
         fleet = fleet_of(data)
         self.pcu = np.ones(1) if fleet is None else fleet.pcu
         self.pairs, self.classed = pairs, fleet is not None
@@ -66,8 +67,11 @@ class Traffic(CountSites):
         return stacked
 
     def local(self, sites: Ints, y: Floats) -> Floats:
-        """The square of a link's mean count in each site's class, times the links that it sums; 0 for totals."""
-        counted = sites < len(self.names)
+        """The square of a link's mean count in each site's class, times the site's links.
+
+        It is 0 for totals, and where the sites have slacks, which then stand for their local traffic.
+        """
+        counted = (sites < len(self.names)) & (not self._slack)
         vehicle = self.vehicle[sites[counted]] + 1
         links = np.maximum(self.links.sum(axis=0)[sites[counted]], 1)
         mean = np.bincount(vehicle, y[counted])[vehicle] / np.bincount(vehicle, links)[vehicle]
