@@ -23,7 +23,7 @@ LEAST_FEEDBACK = 0.03
 """A link's queue matters if it would turn away at least this share of any traffic added to it."""
 MOST_QUEUES = 500
 """The work grows with the square of their number, so only those that turn away most are kept. On Chicago
-Sketch, twice as many take a third longer and are no more accurate."""
+Sketch, twice as many take a third longer and move the errors by 2% at most."""
 MOST_JOURNEYS = 6_000
 """A sample of so many gives B to a few per cent on the links that matter."""
 
