@@ -1,6 +1,6 @@
 """How quickly the dashboard answers a slider, alone and shared, and whether its memory stays level.
 
-    python -m benchmarks.dashboard_speed [sliders] [users] [memory]
+    python -m benchmarks.dashboard_speed [sliders] [closures] [users] [memory]
 
 The regions are synthetic; the freeways are BO4Mob's (MIT), read from ../shared. The server and the browser
 run on this machine, and maps are drawn without a graphics card.
@@ -27,6 +27,7 @@ from lcglm_core.fitting import estimate
 from lcglm_core.io.study_file import load_study, make_study, save_study
 
 Row = tuple[object, ...]
+CONGESTED = ROOT / "assets/examples/congested/study.toml"
 STOPS = (0.2, 0.45, 0.3, 0.55, 0.25, 0.5, 0.35)
 """Where the slider is put, as shares of its length. None is visited twice, so every move is a new fit."""
 
@@ -101,9 +102,7 @@ def move(user: Visitor, slider: str, share: float) -> float:
 
 def sliders() -> Iterator[Row]:
     cases = [(f"{n:,} zones", regional(n), "cost_value") for n in (50, 200, 500, 2000)]
-    cases.append(
-        ("Congested example", load_study(ROOT / "assets/examples/congested/study.toml"), "link_spread")
-    )
+    cases.append(("Congested example", load_study(CONGESTED), "link_spread"))
     if (SHARED / "data").is_dir():
         cases += [
             ("BO4Mob 2corridor, one period", freeways("2corridor", "*221014_08-09*"), "lambda"),
@@ -118,6 +117,18 @@ def sliders() -> Iterator[Row]:
                     user.page.wait_for_timeout(700)
                     waits.append(move(user, slider, share))
                 yield name, seconds(statistics.median(waits)), seconds(max(waits))
+
+
+def closures() -> Iterator[Row]:
+    """Each is a new forecast from the same fit."""
+    with bench() as site, closing(site.user(load_study(CONGESTED))) as user:
+        user.go("Scenarios")
+        for link in ("Iron_Bridge_E", "Mill_Bridge_E", "Town_Bridge_E", "Station_Road_2_N"):
+            user.choose("what_if_link", link)
+            user.page.evaluate(_STOPWATCH)
+            user.click("Close it")
+            yield link, seconds(waited(user))
+            user.click("Reopen it")
 
 
 def users() -> Iterator[Row]:
@@ -167,6 +178,7 @@ JOBS = {
         ["Study", "Median", "Worst"],
         sliders,
     ),
+    "closures": ("A click to a repainted forecast, on the congested example", ["Closed", "Time"], closures),
     "users": ("Five users at once, 500 zones", ["Round", "Median", "Worst", "Saw their own answer"], users),
     "memory": ("Memory over 200 slider moves, 500 zones", ["Moves", "Server", "Browser's heap"], memory_use),
 }

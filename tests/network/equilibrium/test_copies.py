@@ -1,11 +1,10 @@
 """Counts that an agency gives more than once, and traffic that no matrix explains."""
 
-from dataclasses import replace
-
 import numpy as np
+import pandas as pd
 import pytest
 
-from lcglm_core import estimate
+from lcglm_core import estimate, make_study
 from tests.network.equilibrium.test_posterior import simulated
 from tests.network.equilibrium.test_studies import COUNTS, OLD, ROADS, fit
 
@@ -34,17 +33,19 @@ def test_equal_counts_are_copies_only_if_they_share_much_of_their_traffic(others
     assert copies(fit(counts, seed, capacity=9_000)) == expected
 
 
-def with_local_traffic(seed, size):
-    study = simulated(seed, miscoding=0)[0]
-    counts = study.data.counts
-    extra = size * counts["count"].mean() * np.random.default_rng(seed).normal(size=len(counts))
-    counts = counts.assign(count=(counts["count"] + extra).clip(lower=1))
-    return replace(study, data=replace(study.data, counts=counts))
+def local_traffic_learnt(seed, size):
+    """Every link is counted, so that flows which do not add up at the nodes show."""
+    study, _, flows = simulated(seed, miscoding=0)
+    extra = size * flows.mean() * np.random.default_rng(seed).normal(size=len(flows))
+    counts = (flows + extra).clip(lower=1).rename("count").reset_index()
+    seed = pd.DataFrame(study.data.seed, study.data.zones, study.data.zones)
+    links = study.data.links[["link", "from_node", "to_node", "cost", "capacity"]]
+    return (
+        estimate(make_study(links=links, seed=seed, counts=counts)).equilibrium()._link_variances[-1] ** 0.5
+    )
 
 
-def test_local_traffic_is_learnt():
-    def learnt(size):
-        fits = (estimate(with_local_traffic(seed, size)) for seed in range(4))
-        return np.mean([result.equilibrium()._link_variances[-1] ** 0.5 for result in fits])
-
-    assert learnt(0.2) > 1.5 * learnt(0)
+@pytest.mark.parametrize("size", [0, 0.1, 0.25])
+def test_local_traffic_is_learnt(size):
+    learnt = np.mean([local_traffic_learnt(seed, size) for seed in range(3)])
+    assert learnt == pytest.approx(size, abs=0.05)

@@ -29,8 +29,8 @@ ROUGH_GAP = 1e-3
 """Enough for the seed's assignment, which is only a start."""
 LONGEST_CORRECTION = 0.3
 """No round changes a link's log time or capacity by more; the derivative says little of what lies beyond."""
-LEARNING_ROUNDS = 4
-"""The spreads barely move after so many rounds, and a round that learns costs thrice one that does not."""
+LEARNING_ROUNDS = 3
+"""A fourth gains no accuracy on real or simulated counts, and a round that learns costs thrice as much."""
 AVERAGING = 4.0
 """Round k takes `this / (this + k − 1)` of its step. Routes come and go, so full steps would swing."""
 SCREENED_ROUNDS = 6
