@@ -218,13 +218,19 @@ def _by_period(table: pd.DataFrame) -> pd.DataFrame:
     return _summarised(table, table["when"].rename("Period"))
 
 
+def _coded_none(hourly: pd.DataFrame) -> pd.Series:
+    """Agencies write 0 for a count that is on no screenline. A real one would not have most of the counts."""
+    zero = hourly["screenline"] == "0"
+    return zero & (2 * zero.sum() > len(zero))
+
+
 def screenline_totals(hourly: pd.DataFrame, criteria: Criteria) -> pd.DataFrame:
     """`link` (the screenline's name), `when, class, role, count, estimate, change, passed`.
 
     There is a row for each period. A screenline is a count of that kind, or the link counts that share a
     name. It is a validation total only if all of its counts are.
     """
-    members = hourly[(hourly["kind"] == "link") & (hourly["screenline"] != "")]
+    members = hourly[(hourly["kind"] == "link") & (hourly["screenline"] != "") & ~_coded_none(hourly)]
     summed = members.groupby(["screenline", "when", "class"], as_index=False).agg(
         {"role": "min", "count": "sum", "estimate": "sum"}
     )
@@ -265,7 +271,9 @@ def screenline_section(hourly: pd.DataFrame, criteria: Criteria) -> Section | No
         f"{table['passed'].sum():,} of {len(table):,}.",
         checks=checks,
         tables={"Worst screenlines": shown.assign(Verdict=verdicts(worst["passed"]))},
-        notes=["A total covers those of the screenline's links that were counted in that period."],
+        notes=["A total covers those of the screenline's links that were counted in that period."]
+        + ["Most counts have the screenline 0, which was taken to mean none."]
+        * bool(_coded_none(hourly).any()),
     )
 
 

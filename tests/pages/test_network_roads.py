@@ -136,7 +136,7 @@ def test_a_road_types_figures_can_be_edited_and_dropped(open_page, town, monkeyp
         "Primary road": {"lane_capacity": 1000, "alpha": 0.5, "beta": 4}
     }
     app = open_page("Network", edited, network_tab="Road types")
-    assert app.dataframe[0].value.iloc[3].tolist() == ["Primary road", 28, 1000, 0.5, 4, "Yours"]
+    assert app.dataframe[-1].value.iloc[3].tolist() == ["Primary road", 28, 1000, 0.5, 4, "Yours"]
     assert model(app.button(key="default_road_types").click().run()).road_types == {}
 
 

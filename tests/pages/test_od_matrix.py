@@ -66,7 +66,7 @@ def test_a_prior_is_set_by_its_two_sliders(open_page, four, cells, words):
     app = open_page("OD matrix", four)
     choose(app, "cost_value", 0.2)
     assert (model(app).cost, app.get_by_key("cost_mode").value) == (0.2, "set")
-    assert "Your last change moved the flows by" in words(app)
+    assert "Your last change moved the matrix by" in words(app)
     choose(app, "cost_spread", 0.01)
     assert model(app).cost == Prior(mean=0.2, sd=0.01)
     assert cells(app) == pytest.approx(

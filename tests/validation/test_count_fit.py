@@ -173,6 +173,15 @@ def test_screenlines_are_summed_by_name_and_period():
     assert list(made.tables["Worst screenlines"]["Difference, %"][:3]) == [-10, 5.2, 5]
 
 
+@pytest.mark.parametrize(("names", "tested"), [("0001", ["1"]), ("0011", ["0", "1"])])
+def test_a_screenline_0_with_most_of_the_counts_means_none(names, tested):
+    table = hourly([400] * 4, [400] * 4, screenline=list(names))
+    assert count_fit.screenline_totals(table, USUAL)["link"].tolist() == tested
+    assert ("taken to mean none" in count_fit.screenline_section(table, USUAL).notes[-1]) == (
+        "0" not in tested
+    )
+
+
 def test_suspects_are_listed_once_a_site_and_worst_first():
     table = hourly(
         [100, 120, 900, 50],

@@ -68,7 +68,7 @@ def _last_change(result: Result, period: int) -> str:
         "Adding up…",
         lambda _: change(before, result, period),
     )
-    effect = f"moved the flows by {percent(moved)}" if moved >= 5e-5 else "left the flows as they were"
+    effect = f"moved the matrix by {percent(moved)}" if moved >= 5e-5 else "left the matrix as it was"
     return f" :gray[Your last change {effect}.]"
 
 
