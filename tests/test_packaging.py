@@ -44,7 +44,7 @@ def test_an_installed_copy_fits_reports_and_serves(scripts, source, tmp_path):
     launch = [str(scripts / "lcglm"), "app"]
     with browser.serve(tmp_path / "log", launch, tmp_path) as server, browser.chromium() as chromium:
         user = browser.Visitor(chromium, server.url).open("")
-        user.page.locator(".st-key-example_four-zones button").click()
+        user.keyed("example_four-zones").get_by_role("button").filter(visible=True).click()
         user.page.locator(".stPlotlyChart .main-svg").first.wait_for()
         assert not user.errors() and not user.blocked
     assert "Traceback" not in server.log.read_text(encoding="utf-8")
