@@ -187,9 +187,11 @@ class Visitor:
             self.click(self.keyed(key).get_by_text(option, exact=True))
 
     def upload(self, *files: Path) -> None:
-        """Drop files on the page's first upload box."""
+        """Drop files on the page's first upload box, which the page replaces once it has taken them."""
+        box = self.page.locator("input[type=file]").first.element_handle()
         with self.rerun():
-            self.page.locator("input[type=file]").first.set_input_files(files)
+            box.set_input_files(files)
+            self.page.wait_for_function("box => !box.isConnected", arg=box)
         self.page.evaluate("presses++")
 
     def clicks(self) -> int:
