@@ -137,8 +137,9 @@ class LinearModel:
             return total
 
         of_trips = partial(self.local_covariance, self.prior.local_variances(theta))
-        total, *local = all_of(of_counts, of_trips, in_turn=self._large)
-        total += local.pop()
+        total, local = all_of(of_counts, of_trips, in_turn=self._large)
+        total += local
+        del local  # It is as large as G.
         for sign in (1.0, -1.0):
             roots = [
                 abs(weight) ** 0.5 * (loadings.T @ self.shared[columns])
@@ -162,12 +163,12 @@ class Pieces:
             len(components) + kind: partial(at.counts.add_miscoding, np.zeros(square), kind, 1)
             for kind in range(at.counts.miscodings)
         }
-        jobs[len(components) + len(jobs)] = partial(getattr, at, "traffic")
         for index, component in enumerate(components):
             if component.local:
                 jobs[index] = partial(at.local_covariance, dict(component.local))
         whole = dict(zip(jobs, all_of(*jobs.values()), strict=True))
-        count = max(whole)
+        count = len(components) + at.counts.miscodings
+        whole[count] = at.traffic
         thin, owners = [np.empty((0, len(extra)))], []
         for index, component in enumerate(components):
             if component.loadings is not None:
