@@ -171,35 +171,37 @@ def looped(
     return trips
 
 
-def aequilibrae(coded: Roads, gap: float) -> Callable[[], None]:
+def aequilibrae(coded: Roads, gap: float) -> Callable[[], pd.DataFrame]:
     """AequilibraE's assignment of the trips, ready to run."""
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
-    from aequilibrae.matrix import AequilibraeMatrix
-    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+    from aequilibrae.matrix import from_dict
+    from aequilibrae.routing import Network
+    from aequilibrae.traffic import TrafficAssignment, TrafficClass
+    from aequilibrae.traffic.vdf import bpr
 
     links, zones = coded.links, np.array(coded.zones, dtype=np.int64)
-    graph = Graph()
-    graph.network = links[["capacity", "alpha", "beta"]].assign(
+    table = links[["capacity", "alpha", "beta"]].assign(
         link_id=np.arange(1, len(links) + 1),
         a_node=links["from_node"].astype(int),
         b_node=links["to_node"].astype(int),
         direction=1,
         time=links["cost"] + 1e-6,
     )
-    graph.prepare_graph(zones)
-    graph.set_graph("time")
-    graph.set_blocked_centroid_flows(not coded.nodes["through"].all())
-    demand = AequilibraeMatrix()
-    demand.create_empty(zones=len(zones), matrix_names=["trips"], memory_only=True)
-    demand.index[:], demand.matrices[:] = zones, 0
-    demand.matrices[coded.origin, coded.destination, 0] = coded.trips
-    demand.computational_view(["trips"])
-    run = TrafficAssignment()
-    run.set_classes([TrafficClass("car", graph, demand)])
-    run.set_vdf("BPR")
-    run.set_vdf_parameters({"alpha": "alpha", "beta": "beta"})
-    run.set_capacity_field("capacity")
-    run.set_time_field("time")
-    run.set_algorithm("bfw")
-    run.max_iter, run.rgap_target = 1_000, gap
-    return lambda: run.execute(log_specification=False)
+    trips = np.zeros((len(zones), len(zones)))
+    trips[coded.origin, coded.destination] = coded.trips
+    cars = TrafficClass(
+        mode="c",
+        cost="time",
+        demand=from_dict({"trips": trips}, index=zones),
+        graph_options={"block_centroid_flows": not coded.nodes["through"].all()},
+    )
+    run = TrafficAssignment(
+        network=Network(table, centroids=zones),
+        classes=[cars],
+        time_field="time",
+        capacity_field="capacity",
+        vdf=bpr,
+        name_mapping={"alpha": "alpha", "beta": "beta"},
+        algorithm="bfw",
+    )
+    return lambda: run.execute(max_iterations=1_000, rgap=gap, log_specification=False)

@@ -113,19 +113,18 @@ def test_control_characters_leave_the_xml_valid():
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    ("zones", "mappings", "index"),
-    [(["30", "10"], None, [30, 10, 31]), (["west", "7"], ["number"], [8, 7, 9])],
+    ("zones", "lookup", "index"),
+    [(["30", "10"], None, [30, 10, 31]), (["west", "7"], "number", [8, 7, 9])],
 )
-def test_aequilibrae_opens_the_omx(tmp_path, zones, mappings, index):
+def test_aequilibrae_opens_the_omx(tmp_path, zones, lookup, index):
     peer = pytest.importorskip(
         "aequilibrae.matrix", reason="AequilibraE is absent: install the extra `peers`"
     )
     result = totals(zones, 100)
     (tmp_path / "flows.omx").write_bytes(export(result, "omx"))
-    matrix = peer.AequilibraeMatrix()
-    matrix.create_from_omx(omx_path=str(tmp_path / "flows.omx"), mappings=mappings)
+    matrix = peer.from_file(tmp_path / "flows.omx", index_name=lookup)
     assert matrix.index.tolist() == index
-    np.testing.assert_array_equal(matrix.matrix["estimate"][:, :2], result.flows().estimate)
+    np.testing.assert_array_equal(matrix["estimate"][:, :2], result.flows().estimate)
 
 
 def test_an_omx_lookup_serves_only_its_own_dimension():
