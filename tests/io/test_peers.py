@@ -13,6 +13,7 @@ import pandas as pd
 import pyogrio
 import pyproj
 import pytest
+from scipy import sparse
 
 from lcglm_core import estimate, load_study, make_study
 from lcglm_core.core.sources import Source
@@ -111,20 +112,34 @@ def test_control_characters_leave_the_xml_valid():
     assert {cell.get("from") for cell in cells} == {"a_x0001_", "a_x0002_"}
 
 
+def aequilibrae():
+    return pytest.importorskip(
+        "aequilibrae.matrix", reason="AequilibraE is absent: install the extra `peers`"
+    )
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("zones", "lookup", "index"),
     [(["30", "10"], None, [30, 10, 31]), (["west", "7"], "number", [8, 7, 9])],
 )
 def test_aequilibrae_opens_the_omx(tmp_path, zones, lookup, index):
-    peer = pytest.importorskip(
-        "aequilibrae.matrix", reason="AequilibraE is absent: install the extra `peers`"
-    )
+    peer = aequilibrae()
     result = totals(zones, 100)
     (tmp_path / "flows.omx").write_bytes(export(result, "omx"))
     matrix = peer.from_file(tmp_path / "flows.omx", index_name=lookup)
     assert matrix.index.tolist() == index
     np.testing.assert_array_equal(matrix["estimate"][:, :2], result.flows().estimate)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("store", [np.array, sparse.csr_array])
+def test_a_matrix_saved_by_aequilibrae_is_read(tmp_path, store):
+    cells = [[0.0, 5.0], [2.5, 0.0]]
+    aequilibrae().from_dict({"trips": store(cells)}, index=[30, 10]).save_as_omx(tmp_path / "m.omx")
+    matrix = read(Source("seed", "m.omx", (tmp_path / "m.omx").read_bytes())).value
+    assert matrix.origins == matrix.destinations == ("30", "10")
+    np.testing.assert_array_equal(matrix.values, cells)
 
 
 def test_an_omx_lookup_serves_only_its_own_dimension():

@@ -1,4 +1,7 @@
-"""Open Matrix files: HDF5, with matrices under /data and zone ids under /lookup."""
+"""Open Matrix files: HDF5, with matrices under /data and zone ids under /lookup.
+
+AequilibraE also keeps matrices under /sparse, as compressed rows.
+"""
 
 import io
 import math
@@ -7,6 +10,7 @@ from collections.abc import Mapping
 
 import h5py
 import numpy as np
+from scipy import sparse
 
 from lcglm_core.core.data import EXTERNAL, Floats
 from lcglm_core.core.messages import InputError
@@ -38,19 +42,23 @@ def _read(name: str, file: h5py.File, options: Mapping[str, str]) -> Parsed:
         for key, data in _datasets(name, file, "data").items()
         if data.ndim == 2 and data.size and data.dtype.kind in "biuf"
     }
+    for key, group in _members(name, file, "sparse").items():
+        if isinstance(group, h5py.Group):
+            matrices.setdefault(key, group)
     if not matrices:
         raise InputError(f"{name} is an HDF5 file with no matrix under /data. Export it again as OMX.")
     ours = "LCGLM_CONVERGED" in file.attrs
     which = choose(name, "matrix", list(matrices), options, likely="estimate" if ours else None)
     data = matrices[which.value]
-    rows, columns = data.shape
+    is_dense = isinstance(data, h5py.Dataset)
+    rows, columns = data.shape if is_dense else map(int, file.attrs["SHAPE"])
     limits.check(max(rows, columns), limits.MOST_ZONES, "zones", name)
     lookups = _lookups(name, file, {rows, columns}, options.get("lookup"))
     choices: list[Choice] = [which]
     sides = []
     fits = [
         [key for key, (ids, axis) in lookups.items() if len(ids) == size and axis in (None, along)]
-        for along, size in enumerate(data.shape)
+        for along, size in enumerate((rows, columns))
     ]
     if rows == columns and (fits[0] == fits[1] or not all(fits)):
         fits = [fits[0] or fits[1]]
@@ -70,12 +78,13 @@ def _read(name: str, file: h5py.File, options: Mapping[str, str]) -> Parsed:
         sides = [tuple(str(number + 1) for number in range(size)) for size in (rows, columns)]
     if ours and len(external := np.ravel(file.attrs.get("LCGLM_EXTERNAL_ZONE", [])).tolist()) == 1:
         sides = [tuple(EXTERNAL if zone == _id(external[0]) else zone for zone in side) for side in sides]
-    matrix = Matrix(sides[0], sides[-1], _values(data), positional)
+    values = _values(data) if is_dense else _sparse_values(name, data, (rows, columns))
+    matrix = Matrix(sides[0], sides[-1], values, positional)
     return Parsed(format="OMX", matrix=matrix, choices=open_choices(*choices))
 
 
-def _datasets(name: str, file: h5py.File, folder: str) -> dict[str, h5py.Dataset]:
-    """The arrays of one group. HDF5 has three ways to point at other files, and all are refused."""
+def _members(name: str, parent: h5py.Group, folder: str) -> dict[str, h5py.Group | h5py.Dataset]:
+    """What one group holds. HDF5 has three ways to point at other files, and all are refused."""
 
     def inside(group: h5py.Group, key: str) -> h5py.Group | h5py.Dataset:
         if isinstance(group.get(key, getlink=True), h5py.HardLink):
@@ -86,9 +95,15 @@ def _datasets(name: str, file: h5py.File, folder: str) -> dict[str, h5py.Dataset
             f'{name}: "{key}" points to data kept elsewhere. Export a file that holds its own data.'
         )
 
-    if folder not in list(file) or not isinstance(group := inside(file, folder), h5py.Group):
+    if folder not in list(parent) or not isinstance(group := inside(parent, folder), h5py.Group):
         return {}
-    found = {key: item for key in group if isinstance(item := inside(group, key), h5py.Dataset)}
+    return {key: inside(group, key) for key in group}
+
+
+def _datasets(name: str, parent: h5py.Group, folder: str) -> dict[str, h5py.Dataset]:
+    found = {
+        key: item for key, item in _members(name, parent, folder).items() if isinstance(item, h5py.Dataset)
+    }
     for data in found.values():
         # A chunk is unpacked whole, however little of it the array uses.
         limits.check(
@@ -144,6 +159,20 @@ def _values(data: h5py.Dataset) -> Floats:
         with np.errstate(over="ignore"):
             values[stored == (stored.dtype.type(missing) if stored.dtype.kind == "f" else missing)] = np.nan
     return values
+
+
+def _sparse_values(name: str, group: h5py.Group, shape: tuple[int, int]) -> Floats:
+    stored = _datasets(name, group.parent, group.name.rpartition("/")[2])
+    parts = [stored[key] for key in ("data", "col_index", "row_index")]
+    limits.check(sum(part.nbytes for part in parts), limits.MOST_UNPACKED, "bytes when unpacked", name)
+    kinds = [part.dtype.kind for part in parts]
+    if _id(group.attrs["FORMAT"]) != "csr" or kinds[0] not in "biuf" or not set(kinds[1:]) <= set("iu"):
+        raise ValueError("not compressed rows of numbers")
+    cells = sparse.csr_array(tuple(part[()] for part in parts), shape=shape, dtype=np.float64)
+    cells.check_format(full_check=True)
+    if np.any(np.diff(cells.indptr) < 0):  # SciPy does not check this where the last row ends at 0.
+        raise ValueError("rows out of order")
+    return cells.toarray()
 
 
 FORMAT = Format("omx", lambda file: read_omx(file.name, file.content, file.options), b"\x89HDF\r\n\x1a\n")

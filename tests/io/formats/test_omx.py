@@ -67,6 +67,43 @@ def test_cells_marked_na_are_missing():
     np.testing.assert_array_equal(values, [[1, np.nan], [2, 3]])
 
 
+def with_sparse(layout="csr", shape=(3, 3), **changes):
+    def add(file):
+        file.attrs["SHAPE"] = shape
+        parts = {"data": [5, 2, 9], "col_index": [1, 0, 1], "row_index": [0, 1, 3, 3]} | changes
+        for key, values in parts.items():
+            file[f"sparse/trips/{key}"] = values
+        file["sparse/trips"].attrs["FORMAT"] = layout
+
+    return omx(add)
+
+
+def test_a_sparse_matrix_is_offered_beside_the_dense_one():
+    (choice,) = parse("m.omx", with_sparse()).choices
+    assert (choice.options, choice.settled) == (("time", "trips"), False)
+    values = parse("m.omx", with_sparse(), {"matrix": "trips"}).matrix.values
+    np.testing.assert_array_equal(values, [[0, 5, 0], [2, 9, 0], [0, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ({"layout": "csc"}, "is damaged"),
+        ({"col_index": [1, 0, 3]}, "is damaged"),
+        ({"col_index": [1.5, 0, 1]}, "is damaged"),
+        ({"row_index": [0, 3, 1, 3]}, "is damaged"),
+        ({"row_index": [0, 3, 0, 0]}, "is damaged"),
+        ({"data": [5j, 2, 9]}, "is damaged"),
+        ({"shape": (4, 4)}, "is damaged"),
+        ({"shape": (3, 10**6)}, "1,000,000 zones, and the limit"),
+        ({"data": h5py.SoftLink("/data/time")}, "points to data kept elsewhere"),
+    ],
+)
+def test_a_faulty_sparse_matrix_is_refused(fault, message):
+    with pytest.raises(InputError, match=message):
+        parse("m.omx", with_sparse(**fault), {"matrix": "trips"})
+
+
 @pytest.mark.parametrize("how", ["link", "storage", "virtual"])
 def test_data_kept_in_another_file_are_refused(how, tmp_path):
     other = tmp_path / "other.omx"
