@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from lcglm_core.core.data import EXTERNAL, Floats
-from lcglm_core.core.messages import InputError
+from lcglm_core.core.messages import Finding, InputError, listed
 from lcglm_core.io import limits
 from lcglm_core.io.formats.format import Format
 from lcglm_core.io.parsed import Choice, Matrix, Parsed, choose, open_choices
@@ -42,13 +42,24 @@ def _read(name: str, file: h5py.File, options: Mapping[str, str]) -> Parsed:
         for key, data in _datasets(name, file, "data").items()
         if data.ndim == 2 and data.size and data.dtype.kind in "biuf"
     }
+    dense = list(matrices)
     for key, group in _members(name, file, "sparse").items():
         if isinstance(group, h5py.Group):
             matrices.setdefault(key, group)
     if not matrices:
         raise InputError(f"{name} is an HDF5 file with no matrix under /data. Export it again as OMX.")
     ours = "LCGLM_CONVERGED" in file.attrs
-    which = choose(name, "matrix", list(matrices), options, likely="estimate" if ours else None)
+    # Studies saved by the first release name no matrix where only one is dense, and must open unasked.
+    lone = dense[0] if len(dense) == 1 else None
+    which = choose(name, "matrix", list(matrices), options, likely=lone or ("estimate" if ours else None))
+    findings = []
+    if lone and len(matrices) > 1 and options.get("matrix") is None:
+        others = listed(f'"{key}"' for key in matrices if key != lone)
+        message = (
+            f'{name}: the matrix "{lone}" was read, but the file also has {others}. '
+            "Choose the one that is meant on the Data page, or set `matrix` in the study file."
+        )
+        findings.append(Finding("warning", message))
     data = matrices[which.value]
     is_dense = isinstance(data, h5py.Dataset)
     rows, columns = data.shape if is_dense else map(int, file.attrs["SHAPE"])
@@ -80,7 +91,7 @@ def _read(name: str, file: h5py.File, options: Mapping[str, str]) -> Parsed:
         sides = [tuple(EXTERNAL if zone == _id(external[0]) else zone for zone in side) for side in sides]
     values = _values(data) if is_dense else _sparse_values(name, data, (rows, columns))
     matrix = Matrix(sides[0], sides[-1], values, positional)
-    return Parsed(format="OMX", matrix=matrix, choices=open_choices(*choices))
+    return Parsed(format="OMX", matrix=matrix, choices=open_choices(*choices), findings=tuple(findings))
 
 
 def _members(name: str, parent: h5py.Group, folder: str) -> dict[str, h5py.Group | h5py.Dataset]:

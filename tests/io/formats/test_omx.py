@@ -5,6 +5,7 @@ import numpy as np
 import openmatrix
 import pytest
 
+from lcglm_core import estimate, load_study
 from lcglm_core.core.messages import InputError
 from lcglm_core.io.formats.detect import parse
 
@@ -79,10 +80,22 @@ def with_sparse(layout="csr", shape=(3, 3), **changes):
 
 
 def test_a_sparse_matrix_is_offered_beside_the_dense_one():
-    (choice,) = parse("m.omx", with_sparse()).choices
-    assert (choice.options, choice.settled) == (("time", "trips"), False)
-    values = parse("m.omx", with_sparse(), {"matrix": "trips"}).matrix.values
-    np.testing.assert_array_equal(values, [[0, 5, 0], [2, 9, 0], [0, 0, 0]])
+    assert parse("m.omx", with_sparse()).choices[0].options == ("time", "trips")
+    chosen = parse("m.omx", with_sparse(), {"matrix": "trips"})
+    np.testing.assert_array_equal(chosen.matrix.values, [[0, 5, 0], [2, 9, 0], [0, 0, 0]])
+    assert not chosen.findings
+
+
+def test_a_format_1_study_keeps_its_dense_matrix_and_warns_of_the_sparse_one(tmp_path):
+    (tmp_path / "m.omx").write_bytes(with_sparse())
+    (tmp_path / "m.csv").write_text("zone,origins,destinations\n1,3,9\n2,12,12\n3,21,15\n")
+    (tmp_path / "study.toml").write_text(
+        'format = 1\nkind = "matrix"\n[data]\nmargins = "m.csv"\nseed = "m.omx"\n'
+    )
+    result = estimate(load_study(tmp_path / "study.toml"))
+    np.testing.assert_allclose(result.flows().estimate, CELLS, atol=1e-6)
+    doubts = [finding.message for finding in result.study.findings if finding.level == "warning"]
+    assert any('"time" was read, but the file also has "trips"' in doubt for doubt in doubts)
 
 
 @pytest.mark.parametrize(
