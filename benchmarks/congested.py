@@ -162,7 +162,7 @@ def speed() -> None:
     ready = trial.study()
     runs = {
         "pytraf": timed(lambda: roads.assign(roads.trips, GAP), 3),
-        "AequilibraE, biconjugate Frank-Wolfe": timed(trials.aequilibrae(roads, GAP)),
+        "AequilibraE, biconjugate Frank-Wolfe": timed(trials.aequilibrae(roads, GAP), 3),
         "LCGLM, user equilibrium": timed(lambda: assign(1e6), 3),
         "LCGLM, default logit": timed(lambda: assign(NetworkModel().route_sensitivity), 3),
         "LCGLM, the whole fit with ranges": timed(lambda: with_ranges(ready)),

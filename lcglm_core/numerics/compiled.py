@@ -7,11 +7,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from scipy import sparse
 
 from lcglm_core.core.data import Floats, Ints
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
+_Rows = tuple[Ints, Ints, Floats]
 WORKERS = min(os.cpu_count() or 1, 8)
 
 
@@ -33,6 +35,26 @@ def add_outer_products(total: Floats, starts: Ints, columns: Ints, values: Float
             line[np.uint64(columns[one])] += scaled * values[one] / 2
             for other in range(one + np.uint64(1), end):
                 line[np.uint64(columns[other])] += scaled * values[other]
+
+
+@compiled
+def _add_product(total: Floats, left: _Rows, right: _Rows) -> None:
+    (starts, columns, values), (right_starts, right_columns, right_values) = left, right
+    for row in range(len(total)):
+        line = total[row]
+        for one in range(starts[row], starts[row + 1]):
+            middle, value = columns[one], values[one]
+            for other in range(np.uint64(right_starts[middle]), np.uint64(right_starts[middle + 1])):
+                line[np.uint64(right_columns[other])] += value * right_values[other]
+
+
+def dense_product(left: sparse.sparray, right: sparse.sparray) -> Floats:
+    """`(left @ right).toarray()`, without the work of finding which entries are zero."""
+    if left.shape[1] != right.shape[0]:  # The compiled loop checks no bounds.
+        raise ValueError(f"cannot multiply {left.shape} by {right.shape}")
+    total = np.zeros((left.shape[0], right.shape[1]))
+    _add_product(total, *((rows.indptr, rows.indices, rows.data) for rows in (left.tocsr(), right.tocsr())))
+    return total
 
 
 def side_by_side(work: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:

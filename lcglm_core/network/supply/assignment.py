@@ -97,7 +97,8 @@ class Assignment:
     @cached_property
     def flow(self) -> Floats:
         """On each link."""
-        return self.incidence.T @ (self.demand * self.share)
+        routes = self.routes
+        return kernels.loads(routes.starts, routes.steps, self.demand * self.share, len(self.delays.free))
 
     @cached_property
     def time(self) -> Floats:
@@ -111,10 +112,7 @@ class Assignment:
 
     def logit(self, cost: Floats) -> Floats:
         """The log of each route's share at these costs."""
-        leaders, sizes = self.routes.leaders, np.diff(self.routes.leaders, append=len(cost))
-        least = np.repeat(np.minimum.reduceat(cost, leaders), sizes)
-        utility = self.sharpness[self.routes.journey] * (least - cost)
-        return utility - np.repeat(np.log(np.add.reduceat(np.exp(utility), leaders)), sizes)
+        return kernels.logit(self.routes.leaders, self.routes.journey, self.sharpness, cost)
 
     def with_routes(self, new: Iterable[RouteSet], *, pruned: bool = True) -> "Assignment":
         """With more routes, which have no trips so far, and without the routes that hardly anyone takes."""
@@ -195,6 +193,6 @@ def _step_length(delays: Delays, loads: Floats, moved: Floats, linear: Floats) -
 def _kept(at: Assignment, flow: Floats | None = None, **changes: object) -> Assignment:
     """A change that leaves the routes and trips alone, and so keeps what was worked out from them."""
     new = replace(at, **changes)  # type: ignore[arg-type]
-    known = {name: vars(at)[name] for name in (*_OF_ROUTES, "demand")}
+    known = {name: vars(at)[name] for name in (*_OF_ROUTES, "demand") if name in vars(at)}
     vars(new).update(known, flow=at.flow if flow is None else flow)
     return new

@@ -112,8 +112,8 @@ class Graph:
         pairs = np.asarray(pairs, dtype=np.intp).reshape(-1, 2)
         size = max(pairs.max(initial=0), self._ends["zone"].to_numpy().max(initial=0)) + 1
         leaving, arriving = (np.bincount(ends["zone"], minlength=size) for ends in (sources, sinks))
-        keys = np.unique(pairs[:, 0] * size + pairs[:, 1])
-        origin, destination = np.divmod(keys, size)
+        keys = np.sort(pairs[:, 0] * size + pairs[:, 1])  # Many times quicker than `np.unique`, which hashes.
+        origin, destination = np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)
         number = leaving[origin] * arriving[destination] * (origin != destination)
         check_size(int(number.sum()))
         origin, destination, number = origin[number > 0], destination[number > 0], number[number > 0]

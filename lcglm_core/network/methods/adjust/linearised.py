@@ -14,7 +14,7 @@ from lcglm_core.core.data import Floats
 from lcglm_core.network.methods.adjust import constants as tuned
 from lcglm_core.network.methods.adjust.counts import Counts
 from lcglm_core.network.methods.adjust.prior import ChangePrior, Component
-from lcglm_core.numerics.compiled import all_of
+from lcglm_core.numerics.compiled import all_of, dense_product
 from lcglm_core.numerics.linalg import scale_rows
 
 _MOST_SIDE_BY_SIDE = 3_000
@@ -85,7 +85,7 @@ class LinearModel:
     @cached_property
     def shared(self) -> Floats:
         """(J X)ᵀ."""
-        of_ends = (self.prior.ends.T.tocsr() @ self._jacobian).toarray()
+        of_ends = dense_product(self.prior.ends.T, self._jacobian)
         return self.counts.seen(np.vstack([(self._jacobian.T @ self.prior.features).T, of_ends]).T).T
 
     @cached_property

@@ -15,6 +15,7 @@ from lcglm_core.network.supply.assignment import Assignment, equilibrate
 from lcglm_core.numerics.compiled import side_by_side
 from lcglm_core.numerics.linalg import scale_columns
 from lcglm_core.numerics.sampling import signs
+from lcglm_core.numerics.threads import one_pool
 
 _MOST_EXACT = 3_000
 """Up to this many flows, variances are exact; the work grows with the square of their number."""
@@ -135,7 +136,8 @@ class Equilibrium:
             )
             flows[:, some] = at.slope[:, None] * (changes + swings @ signs(random, swings.shape[1], number))
 
-        side_by_side(draw, _batches())
+        with one_pool():
+            side_by_side(draw, _batches())
         return flows, corrections
 
 
@@ -210,7 +212,8 @@ class InEquilibrium(MeanPosterior):
         def move(some: slice) -> None:
             drawn[:, some] = self._moved(flows[:, some], corrections[:, some])
 
-        side_by_side(move, _batches())
+        with one_pool():
+            side_by_side(move, _batches())
         return drawn
 
     def variances(self, rows: sparse.csr_array) -> Floats:

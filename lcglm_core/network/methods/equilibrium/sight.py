@@ -18,7 +18,7 @@ from lcglm_core.network.methods.equilibrium import constants as tuned
 from lcglm_core.network.methods.equilibrium.miscoding import Miscoding, effects
 from lcglm_core.network.methods.equilibrium.traffic import Traffic
 from lcglm_core.network.supply.response import Response
-from lcglm_core.numerics.compiled import add_outer_products, all_of
+from lcglm_core.numerics.compiled import add_outer_products, all_of, dense_product
 from lcglm_core.numerics.linalg import indicators, scale_columns, scale_rows
 
 _BLOCK = 10_000_000
@@ -148,10 +148,10 @@ class Sight(Counts):
 
     def _blocks(self, changes: sparse.csr_array) -> Iterator[tuple[Ints, Floats]]:
         """Of (links, k) changes in time, some columns at a time, and what y loses to each."""
-        losses = (self.avoidance @ changes).tocsc()
-        felt = np.flatnonzero(np.diff(losses.indptr))
-        for some in np.array_split(felt, len(felt) * losses.shape[0] // _BLOCK + 1):
-            yield some, self.seen(losses[:, some].toarray())
+        by_link, rows = self.avoidance.T.tocsr(), changes.T.tocsr()
+        felt = np.flatnonzero(abs(rows) @ np.diff(by_link.indptr))
+        for some in np.array_split(felt, len(felt) * by_link.shape[1] // _BLOCK + 1):
+            yield some, self.seen(dense_product(rows[some], by_link).T)
 
     def link_blocks(self) -> Iterator[tuple[Ints, Floats]]:
         """Some links at a time, and (m, links) what y loses to a standard error of 1 in each one's coding."""
