@@ -106,9 +106,7 @@ class Assignment:
 
     def loaded(self, trips: Floats, delays: Delays) -> "Assignment":
         """With other trips and delays, keeping what was worked out from the routes alone."""
-        new = replace(self, trips=trips, delays=delays)
-        vars(new).update({name: vars(self)[name] for name in _OF_ROUTES if name in vars(self)})
-        return new
+        return _replaced(self, _OF_ROUTES, trips=trips, delays=delays)
 
     def logit(self, cost: Floats) -> Floats:
         """The log of each route's share at these costs."""
@@ -192,7 +190,13 @@ def _step_length(delays: Delays, loads: Floats, moved: Floats, linear: Floats) -
 
 def _kept(at: Assignment, flow: Floats | None = None, **changes: object) -> Assignment:
     """A change that leaves the routes and trips alone, and so keeps what was worked out from them."""
+    new = _replaced(at, (*_OF_ROUTES, "demand"), **changes)
+    vars(new).update(flow=at.flow if flow is None else flow)
+    return new
+
+
+def _replaced(at: Assignment, known: Iterable[str], **changes: object) -> Assignment:
+    """A changed copy, with those of the `known` properties that have been worked out."""
     new = replace(at, **changes)  # type: ignore[arg-type]
-    known = {name: vars(at)[name] for name in (*_OF_ROUTES, "demand") if name in vars(at)}
-    vars(new).update(known, flow=at.flow if flow is None else flow)
+    vars(new).update({name: vars(at)[name] for name in known if name in vars(at)})
     return new

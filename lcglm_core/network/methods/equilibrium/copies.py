@@ -26,8 +26,9 @@ def measurements(y: Floats, passing: sparse.csr_array, response: Response) -> In
     back = pd.MultiIndex.from_arrays([origin, destination]).get_indexer(
         pd.MultiIndex.from_arrays([destination, origin])
     )
-    vehicles = _unit(passing[:, repeated], at.demand * at.share)
-    trips = _unit(response.by_pair(passing[:, repeated]), at.trips)
+    passing = passing[:, repeated]
+    vehicles = _unit(passing, at.demand * at.share)
+    trips = _unit(response.by_pair(passing), at.trips)
     returning = scale_rows(trips[back], (back >= 0).astype(float))
     cosines = (vehicles.T @ vehicles).maximum(trips.T @ returning)
     one, other = (repeated[ends] for ends in (cosines > tuned.SAME_TRAFFIC).nonzero())
