@@ -57,7 +57,7 @@ def _read(name: str, file: h5py.File, options: Mapping[str, str]) -> Parsed:
         others = listed(f'"{key}"' for key in matrices if key != lone)
         message = (
             f'{name}: the matrix "{lone}" was read, but the file also has {others}. '
-            "Choose the one that is meant on the Data page, or set `matrix` in the study file."
+            "If another is meant, set `matrix` in the study file."
         )
         findings.append(Finding("warning", message))
     data = matrices[which.value]
